@@ -1,0 +1,128 @@
+"""Solving and evaluating: options in, a verified result out."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from dnres.checker import VerificationError, verify
+from dnres.errors import Fault, InvalidDocumentError, suggest
+from dnres.instance import Instance, load
+from dnres.instance.schema import id_text
+from dnres.methods import Method, find_method
+from dnres.monitor import Monitor, ProgressCallback
+from dnres.options import Options, parse_options
+from dnres.recourse import make_recourse
+from dnres.recourse.evaluation import evaluate_allocation
+from dnres.result import Outcome, Result, make_result, solved_instance
+
+if TYPE_CHECKING:
+    import linopy
+
+DEFAULT_SCENARIOS = 20
+
+Source = Instance | str | os.PathLike[str]
+
+
+def solve(
+    instance: Source,
+    method: str | Method = "search",
+    *,
+    on_progress: ProgressCallback | None = None,
+    **options: Any,
+) -> Result:
+    """Choose an allocation, and verify the answer. `options` are the fields of `Options`.
+
+    At the time limit or on Ctrl-C, the result holds the best plan so far and `stopped` says why.
+    """
+    instance, settings = load(instance), parse_options(options)
+    monitor = Monitor(settings.time_limit, on_progress)
+    with monitor.catching_interrupt():
+        if isinstance(method, str):
+            with monitor.building():
+                run = find_method(method)
+            return _run(instance, method, run, settings, monitor)
+        return _run(instance, getattr(method, "__name__", "custom"), method, settings, monitor)
+
+
+def evaluate(
+    instance: Source,
+    allocation: Mapping[str, str],
+    *,
+    on_progress: ProgressCallback | None = None,
+    **options: Any,
+) -> Result:
+    """Schedule every scenario for a given allocation. Status and bound concern this allocation alone."""
+    instance, settings = load(instance), parse_options(options)
+    placed = _checked_allocation(instance, allocation)
+
+    def fixed(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
+        recourse = make_recourse(instance, options, monitor)
+        evaluation = evaluate_allocation(instance, recourse, placed)
+        if (scenario := evaluation.infeasible_scenario) is not None:
+            note = (
+                f"Infeasible in scenario {scenario!r}: DERs that start in one island cannot all hold droop."
+            )
+            return Outcome(None, work=recourse.work, infeasible=True, notes=[note])
+        notes = ["The greedy schedule is a heuristic."] if options.recourse == "greedy" else []
+        return Outcome(evaluation.plan, evaluation.bound, recourse.work, notes=notes)
+
+    monitor = Monitor(settings.time_limit, on_progress)
+    with monitor.catching_interrupt():
+        return _run(instance, "evaluate", fixed, settings, monitor)
+
+
+def build_model(instance: Source, *, formulation: str = "textbook", fold_tail: bool = True) -> linopy.Model:
+    """The extensive form as a linopy model, whose optimum is the instance's."""
+    from dnres.model import build_model as build
+
+    instance = load(instance)
+    scenarios = solved_instance(instance, with_default_sample(instance, Options()))
+    return build(scenarios, formulation=formulation, fold_tail=fold_tail)
+
+
+def with_default_sample(instance: Instance, options: Options) -> Options:
+    """Ask for a sample where the instance has no scenarios of its own."""
+    if instance.scenarios or options.scenarios:
+        return options
+    return options.model_copy(update={"scenarios": DEFAULT_SCENARIOS})
+
+
+def _run(instance: Instance, name: str, method: Method, options: Options, monitor: Monitor) -> Result:
+    options = with_default_sample(instance, options)
+    outcome = method(solved_instance(instance, options), options, monitor)
+    if options.scenarios:
+        note = f"Sampled {options.scenarios} scenarios from the failure probabilities (seed {options.seed})."
+        outcome = dataclasses.replace(outcome, notes=[note, *outcome.notes])
+    result = make_result(
+        instance,
+        outcome,
+        name,
+        options,
+        seconds=monitor.elapsed,
+        build_seconds=monitor.build_seconds,
+        trace=monitor.trace,
+    )
+    out_of_time = result.status not in ("optimal", "infeasible") and monitor.should_stop()
+    if result.has_plan and not (verification := verify(instance, result)).ok:
+        raise VerificationError(result, verification)
+    stopped = "interrupt" if monitor.interrupted else "time_limit" if out_of_time else "finished"
+    return result.model_copy(update={"stopped": stopped})
+
+
+def _checked_allocation(instance: Instance, allocation: Mapping[str, str]) -> dict[str, str]:
+    placed = {id_text(der): id_text(node) for der, node in allocation.items()}
+    ders, sites = [der.id for der in instance.ders], [site.node for site in instance.sites]
+    faults = []
+    for der, node in placed.items():
+        if der not in ders:
+            faults.append(Fault(f"{der}={node}", f"unknown DER {der!r}; the DERs are {', '.join(ders)}"))
+        if node not in sites:
+            faults.append(Fault(f"{der}={node}", f"node {node!r} is not a site{suggest(str(node), sites)}"))
+    if len(placed) > instance.der_budget:
+        faults.append(Fault("der_budget", f"{len(placed)} DERs exceed the budget of {instance.der_budget}"))
+    if faults:
+        raise InvalidDocumentError(f"allocation for {instance.name}", faults)
+    return placed

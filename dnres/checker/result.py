@@ -1,0 +1,112 @@
+"""A whole result: its instance, allocation, scenarios and stated figures."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from dnres.checker.findings import Verification, Violation
+from dnres.checker.power_flow import Grid
+from dnres.checker.schedule import check_schedule, costs_differ
+from dnres.instance import Instance, load
+from dnres.result import Result, load_result, solved_instance
+
+
+def verify(
+    instance: Instance | str | os.PathLike[str], result: Result | str | os.PathLike[str] | dict[str, Any]
+) -> Verification:
+    """Rebuild flows, voltages, crew use and cost from a result, and name each violation.
+
+    This checks feasibility and cost, not optimality.
+    """
+    instance, result = load(instance), load_result(result)
+    if not result.has_plan:
+        return Verification(
+            (Violation("plan", "status", f"{result.status}: there is no plan to check"),), None
+        )
+    found = []
+    if result.instance_hash not in (None, instance.content_hash):
+        message = f"the result is for other data than {instance.name!r} holds"
+        found.append(Violation("instance", "instance_hash", message))
+    instance = solved_instance(instance, result.options)
+    if unusable := [*_allocation_rules(instance, result), *_scenario_rules(instance, result)]:
+        return Verification((*found, *unusable), None)
+
+    grid, schedules = Grid(instance, result.allocation), {s.id: s for s in result.scenarios}
+    total_weight = sum(scenario.weight for scenario in instance.scenarios)
+    mean_costs, priced = [0.0] * instance.horizon, True
+    for scenario in instance.scenarios:
+        violations, costs = check_schedule(instance, grid, scenario, schedules[scenario.id])
+        found += violations
+        priced = priced and costs is not None
+        for period, cost in enumerate(costs or ()):
+            mean_costs[period] += scenario.weight / total_weight * cost
+    if not priced:
+        return Verification(tuple(found), None)
+    developed = set(result.allocation.values())
+    objective = sum(site.cost for site in instance.sites if site.node in developed) + sum(mean_costs)
+    found += [*_claim_rules(result, objective), *_performance_rules(instance, result, mean_costs)]
+    return Verification(tuple(found), objective)
+
+
+def _allocation_rules(instance: Instance, result: Result) -> Iterator[Violation]:
+    ders, sites = {der.id for der in instance.ders}, {site.node for site in instance.sites}
+    for der, node in result.allocation.items():
+        if der not in ders:
+            yield Violation("allocation", f"DER {der!r}", "the instance has no such DER")
+        if node not in sites:
+            yield Violation("allocation", f"DER {der!r}", f"node {node!r} is not a site")
+    if len(result.allocation) > instance.der_budget:
+        message = f"{len(result.allocation)} DERs exceed the budget of {instance.der_budget}"
+        yield Violation("der-budget", "allocation", message)
+
+
+def _scenario_rules(instance: Instance, result: Result) -> Iterator[Violation]:
+    if not instance.scenarios:
+        yield Violation("scenarios", "options.scenarios", "the instance has none, and no sample is stated")
+    wanted = Counter(scenario.id for scenario in instance.scenarios)
+    given = Counter(schedule.id for schedule in result.scenarios)
+    for name in wanted - given:
+        yield Violation("scenarios", f"scenario {name!r}", "is missing")
+    for name in given - wanted:
+        yield Violation("scenarios", f"scenario {name!r}", "is repeated, or not in the instance")
+
+
+def _claim_rules(result: Result, objective: float) -> Iterator[Violation]:
+    if result.objective is None or costs_differ(result.objective, objective):
+        yield Violation(
+            "objective", "objective", f"states {result.objective}; the plan costs {objective:.9g}"
+        )
+    bound = result.bound
+    if bound is None:
+        if result.gap is not None:
+            yield Violation("gap", "gap", "is stated without a bound")
+        if result.status == "optimal":
+            yield Violation("status", "status", "optimal is claimed without a bound")
+        return
+    if bound > objective and costs_differ(bound, objective):
+        yield Violation("bound", "bound", f"{bound:.9g} is above the plan's own cost, {objective:.9g}")
+    gap = (objective - bound) / objective if objective > 0 else 0.0
+    if result.gap is None or costs_differ(objective * (1 - result.gap), objective * (1 - gap)):
+        yield Violation("gap", "gap", f"states {result.gap}; objective and bound give {gap:.6g}")
+    needed = objective * (1 - result.options.gap)
+    if result.status == "optimal" and bound < needed and costs_differ(bound, needed):
+        yield Violation(
+            "status", "status", f"optimal is claimed at gap {gap:.3g}, above {result.options.gap:g}"
+        )
+
+
+def _performance_rules(instance: Instance, result: Result, mean_costs: list[float]) -> Iterator[Violation]:
+    dark = sum(load.shed_cost for load in instance.loads)
+    curve = [100 * (1 - cost / dark) if dark else 100.0 for cost in mean_costs] + [100.0]
+    if len(result.performance) != len(curve):
+        yield Violation(
+            "performance", "performance", f"has {len(result.performance)} values, not {len(curve)}"
+        )
+    for period, (stated, value) in enumerate(zip(result.performance, curve, strict=False)):
+        if abs(stated - value) > 1e-4:
+            yield Violation(
+                "performance", f"period {period}", f"states {stated:.6g}%; the plan gives {value:.6g}%"
+            )

@@ -1,0 +1,32 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+InstanceArgument = Annotated[
+    str, Argument(metavar="INSTANCE", help="An instance file, or the name of a bundled instance.")
+]
+MethodOption = Annotated[
+    str, Option(help="search, extensive, benders, enumerate, or a heuristic: benders-paper, random, spread.")
+]
+SolverOption = Annotated[str, Option(help="For MILPs: highs, scip, cbc, glpk, gurobi, cplex or xpress.")]
+GapOption = Annotated[float, Option(help="The relative gap within which a plan counts as optimal.")]
+TimeLimitOption = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop then, with the best plan and bound so far.")
+]
+ThreadsOption = Annotated[int, Option(help="Threads for the MILP solver.")]
+SeedOption = Annotated[int, Option(help="Seeds the sampling, the solver and random choices.")]
+ScenariosOption = Annotated[
+    int | None, Option(metavar="N", help="Sample N scenarios from the failure probabilities.")
+]
+SamplingOption = Annotated[str, Option(help="monte-carlo or latin-hypercube.")]
+RecourseOption = Annotated[
+    str, Option(help="How to schedule a scenario: search, milp or greedy (a heuristic).")
+]
+FormulationOption = Annotated[str, Option(help="The form of the MILP: strong or textbook.")]
+JsonOption = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+OutOption = Annotated[Path | None, Option(metavar="FILE", help="Write the JSON document to this file.")]

@@ -1,0 +1,57 @@
+"""Live progress on standard error."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dnres.cli.terminal import amount, console, percent, printable, say
+from dnres.monitor import ProgressCallback
+from dnres.result import TracePoint
+
+_SECONDS_BETWEEN_LOG_LINES = 2.0
+
+
+@contextmanager
+def live_progress(label: str) -> Iterator[ProgressCallback]:
+    """One line that updates on a terminal; elsewhere a log line when figures change. Iterations always log."""
+    start, screen = time.monotonic(), console(stderr=True)
+    latest = logged = TracePoint.at(0, None, None)
+
+    def line() -> str:
+figures = f"incumbent {amount(latest.incumbent)}  bound {amount(latest.bound)}"
+        step = "" if latest.iteration is None else f"  iteration {latest.iteration}"
+        return f"{printable(label)} {time.monotonic() - start:6.1f} s{step}  {figures}  gap {percent(latest.gap)}"
+
+    def on_progress(point: TracePoint) -> None:
+        nonlocal latest, logged
+        latest = point
+        if point.iteration is not None:
+            logged = point
+            screen.print(line(), soft_wrap=True)
+
+    if screen.is_terminal:
+        from rich.live import Live
+
+        with Live(console=screen, get_renderable=line, transient=True, redirect_stdout=False):
+            yield on_progress
+        return
+
+    done = threading.Event()
+
+    def log_changes() -> None:
+        nonlocal logged
+        while not done.wait(_SECONDS_BETWEEN_LOG_LINES):
+            if logged is not latest:
+                logged = latest
+                say(line(), stderr=True)
+
+    logger = threading.Thread(target=log_changes, daemon=True)
+    logger.start()
+    try:
+        yield on_progress
+    finally:
+        done.set()
+        logger.join()

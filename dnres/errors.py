@@ -1,0 +1,75 @@
+"""The errors that dnres raises on purpose, each with its exit code."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+from typing import NamedTuple
+
+
+class DnresError(Exception):
+    """Base class. The command line prints the message and exits with `exit_code`."""
+
+    exit_code = 3
+
+
+class InputError(DnresError):
+    """Bad input or usage."""
+
+    exit_code = 2
+
+
+class SolverError(DnresError):
+    """A solver failed, or its licence does not admit the model."""
+
+
+class Fault(NamedTuple):
+    """One thing wrong with a document, and where."""
+
+    place: str
+    message: str
+
+
+class InvalidDocumentError(InputError):
+    """Every fault found in one file or record set."""
+
+    SHOWN = 200
+
+    def __init__(self, source: str, faults: Iterable[Fault]) -> None:
+        self.source = source
+        self.faults = tuple(faults)
+        super().__init__(source, self.faults)
+
+    def __str__(self) -> str:
+        count = len(self.faults)
+        lines = [f"{self.source}: {count} fault{'' if count == 1 else 's'}"]
+        lines += [f"  {place}: {message}" for place, message in self.faults[: self.SHOWN]]
+        if count > self.SHOWN:
+            lines.append(f"  and {count - self.SHOWN} more")
+        return "\n".join(lines)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A clause to append to a message, naming the nearest known word; empty if none is near."""
+    nearest = difflib.get_close_matches(name.strip().lower(), list(known), n=1, cutoff=0.5)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among a few choices."""
+    choices = list(known)
+    hint = suggest(name, choices) or "."
+    return InputError(f"unknown {kind} {name!r}{hint} Choose from: {', '.join(choices)}")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}, which is not installed. "
+            f"Install the extra dnres[{extra}]: in a checkout, pip install '.[{extra}]'"
+        ) from error

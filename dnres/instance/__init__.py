@@ -1,0 +1,25 @@
+"""Validated, immutable problem data."""
+
+from dnres.instance.catalogue import CatalogueEntry, bundled_names, catalogue
+from dnres.instance.io import from_dict, load, replace, save
+from dnres.instance.schema import Der, Droop, Instance, Line, Load, Node, Scenario, Site
+from dnres.instance.tree import Tree
+
+__all__ = [
+    "CatalogueEntry",
+    "Der",
+    "Droop",
+    "Instance",
+    "Line",
+    "Load",
+    "Node",
+    "Scenario",
+    "Site",
+    "Tree",
+    "bundled_names",
+    "catalogue",
+    "from_dict",
+    "load",
+    "replace",
+    "save",
+]

@@ -1,0 +1,169 @@
+"""Rules that span fields or records.
+
+They read the raw document and pass over what the schema rejects, so that one run reports every fault.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from dnres.documents import place_of
+from dnres.errors import Fault
+from dnres.instance.limits import MAX_PER_UNIT, MAX_RECORDS, MAX_SCENARIO_PERIODS
+from dnres.instance.schema import id_text
+from dnres.instance.tree import Tree
+
+Document = dict[str, Any]
+Finding = tuple[tuple[int | str, ...], str]
+
+_LOOPS_TRACED = 20
+_NAMES_SHOWN = 12
+
+
+def size_faults(document: Document) -> Iterator[Fault]:
+    for key, limit in MAX_RECORDS.items():
+        if (count := len(_listed(document, key))) > limit:
+            yield Fault(key, f"{count:,} records exceed the limit of {limit:,}")
+    periods = document.get("periods")
+    horizon = periods if isinstance(periods, int | float) else len(_listed(document, "lines"))
+    if len(_listed(document, "scenarios")) * horizon > MAX_SCENARIO_PERIODS:
+        message = f"scenarios times periods exceeds the limit of {MAX_SCENARIO_PERIODS:,}; set fewer periods"
+        yield Fault("periods", message)
+
+
+def rule_faults(document: Document) -> Iterator[Fault]:
+    for rule in (_unique_ids, _one_tree, _known_nodes, _known_lines, _loads, _droops, _coordinates):
+        for path, message in rule(document):
+            yield Fault(place_of(document, path), message)
+
+
+def _listed(record: Document, key: str) -> list[Any] | tuple[Any, ...]:
+    value = record.get(key)
+    return value if isinstance(value, list | tuple) else ()
+
+
+def _records(document: Document, key: str) -> Iterator[tuple[int, Document]]:
+    return ((at, record) for at, record in enumerate(_listed(document, key)) if isinstance(record, dict))
+
+
+def _id(value: Any) -> str | None:
+    text = id_text(value)
+    return text if isinstance(text, str) and text else None
+
+
+def _number(record: Document, key: str) -> float | None:
+    value = record.get(key)
+    return value if isinstance(value, int | float) else None
+
+
+def _some(names: list[Any]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(map(repr, names[:_NAMES_SHOWN])) + more
+
+
+def _unique_ids(document: Document) -> Iterator[Finding]:
+    for key in MAX_RECORDS:
+        field = "node" if key in ("loads", "sites") else "id"
+        first: dict[str, int] = {}
+        for at, record in _records(document, key):
+            if (name := _id(record.get(field))) and first.setdefault(name, at) != at:
+                yield (key, at, field), f"repeated: {key}[{first[name]}] has the same {field}"
+
+
+def _line_ends(document: Document) -> dict[int, tuple[str, str]]:
+    ends = ((at, _id(line.get("from")), _id(line.get("to"))) for at, line in _records(document, "lines"))
+    return {at: (one, other) for at, one, other in ends if one and other}
+
+
+def _one_tree(document: Document) -> Iterator[Finding]:
+    if document.get("lines") in ([], ()):
+        yield ("lines",), "is empty; a feeder needs at least one line"
+    root, ends = _id(document.get("substation")), _line_ends(document)
+    if not root or not ends:
+        return
+    if not any(root in pair for pair in ends.values()):
+        yield ("substation",), f"no line touches node {root!r}"
+        root = next(iter(ends.values()))[0]
+    positions = list(ends)
+    tree = Tree.grow(root, list(ends.values()))
+    spanned = set(tree.feed)
+    loops = 0
+    for line, (at, (one, other)) in enumerate(ends.items()):
+        if line in spanned:
+            continue
+        if one == other:
+            yield ("lines", at), f"is a loop from node {one!r} to itself; remove it"
+        elif one not in tree.index:
+            yield ("lines", at), f"nodes {one!r} and {other!r} are detached: no path to the substation"
+        elif (loops := loops + 1) > _LOOPS_TRACED:
+            yield ("lines", at), "closes a loop"
+        else:
+            path = tree.lines_between(tree.index[one], tree.index[other])
+            names = [document["lines"][positions[step]].get("id") for step in path]
+            yield ("lines", at), f"closes a loop with {_some(names)}; remove one of these lines"
+
+
+def _known_nodes(document: Document) -> Iterator[Finding]:
+    nodes = {_id(line.get(end)) for _, line in _records(document, "lines") for end in ("from", "to")}
+    for key, field in (("loads", "node"), ("sites", "node"), ("nodes", "id")):
+        for at, record in _records(document, key):
+            node = _id(record.get(field))
+            if node and nodes and node not in nodes:
+                yield (key, at, field), f"unknown node {node!r}: no line touches it"
+            elif node and key != "nodes" and node == _id(document.get("substation")):
+                yield (key, at, field), f"the substation holds no {key[:-1]}; move it to another node"
+
+
+def _known_lines(document: Document) -> Iterator[Finding]:
+    lines = {_id(line.get("id")) for _, line in _records(document, "lines")}
+    for at, scenario in _records(document, "scenarios"):
+        seen = set()
+        for position, line in enumerate(map(_id, _listed(scenario, "failed"))):
+            if line and lines and line not in lines:
+                yield ("scenarios", at, "failed", position), f"unknown line {line!r}"
+            elif line and line in seen:
+                yield ("scenarios", at, "failed", position), f"line {line!r} is repeated"
+            seen.add(line)
+
+
+def _one_form(record: Document, magnitude: str, squared: str) -> Iterator[str]:
+    if (record.get(magnitude) is None) == (record.get(squared) is None):
+        yield f"give exactly one of {magnitude} (a magnitude) and {squared} (squared)"
+
+
+def _squared_bound(load: Document, side: str) -> float | None:
+    magnitude = _number(load, f"v_{side}")
+    if magnitude is None:
+        return _number(load, f"v2_{side}")
+    return magnitude**2 if abs(magnitude) <= MAX_PER_UNIT else None
+
+
+def _loads(document: Document) -> Iterator[Finding]:
+    for at, load in _records(document, "loads"):
+        for side in ("min", "max"):
+            yield from ((("loads", at), message) for message in _one_form(load, f"v_{side}", f"v2_{side}"))
+        low, high = _squared_bound(load, "min"), _squared_bound(load, "max")
+        if low is not None and high is not None and low > high:
+            yield ("loads", at), "the lower voltage bound is above the upper one"
+        shed, control = _number(load, "shed_cost"), _number(load, "control_cost")
+        if shed is None or control is None:
+            continue
+        if shed < control:
+            yield ("loads", at, "shed_cost"), f"{shed} is below control_cost {control}"
+        elif shed > control and _number(load, "min_fraction") == 0:
+            message = "0 would let a dark load pay control_cost; raise it, or set control_cost = shed_cost"
+            yield ("loads", at, "min_fraction"), message
+
+
+def _droops(document: Document) -> Iterator[Finding]:
+    for at, der in _records(document, "ders"):
+        if isinstance(droop := der.get("droop"), dict):
+            yield from ((("ders", at, "droop"), message) for message in _one_form(droop, "v_ref", "v2_ref"))
+
+
+def _coordinates(document: Document) -> Iterator[Finding]:
+    for at, node in _records(document, "nodes"):
+        for one, other in (("x", "y"), ("lat", "lon")):
+            if (node.get(one) is None) != (node.get(other) is None):
+                yield ("nodes", at), f"give both {one} and {other}, or neither"

@@ -1,0 +1,201 @@
+"""The records of instance format 1. Rules that span fields or records are in `rules`."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from dnres.documents import Record
+from dnres.instance.limits import MAX_COST, MAX_PER_UNIT, MAX_PERIODS
+from dnres.instance.tree import Tree
+
+FORMAT = 1
+V2_CEILING = 2.0
+"""Every squared voltage lies between 0 and this."""
+
+
+def id_text(value: Any) -> Any:
+    """An integer id means its text."""
+    return str(value) if type(value) is int else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Id = Annotated[str, Field(min_length=1, strict=True), BeforeValidator(id_text)]
+Number = Annotated[float, Field(strict=True)]
+Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
+Cost = Annotated[Number, Field(ge=0, le=MAX_COST)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Size = Annotated[Number, Field(ge=0, le=MAX_PER_UNIT)]
+PositiveSize = Annotated[Number, Field(gt=0, le=MAX_PER_UNIT)]
+
+
+def _squared(magnitude: float | None, squared: float | None) -> float:
+    if magnitude is not None:
+        return magnitude**2
+    assert squared is not None, "validation requires one of the two forms"
+    return squared
+
+
+class Line(Record):
+    id: Id
+    from_node: Id = Field(alias="from")
+    to_node: Id = Field(alias="to")
+    r: Size
+    x: Size
+    failure_probability: Fraction | None = None
+    length_km: Size | None = None
+    underground: Annotated[bool, Field(strict=True)] = False
+    kind: Literal["line", "switch", "transformer"] = "line"
+
+
+class Node(Record):
+    id: Id
+    x: Number | None = None
+    y: Number | None = None
+    lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    lon: Annotated[Number, Field(ge=-180, le=180)] | None = None
+
+
+class Load(Record):
+    node: Id
+    p: PositiveSize
+    q: Annotated[Number, Field(ge=-MAX_PER_UNIT, le=MAX_PER_UNIT)]
+    min_fraction: Fraction
+    shed_cost: Cost
+    control_cost: Cost
+    v_min: Size | None = None
+    v_max: Size | None = None
+    v2_min: Size | None = None
+    v2_max: Size | None = None
+
+    @property
+    def v2_low(self) -> float:
+        """The lower bound on squared voltage, whichever way it was given."""
+        return _squared(self.v_min, self.v2_min)
+
+    @property
+    def v2_high(self) -> float:
+        """The upper bound on squared voltage, whichever way it was given."""
+        return min(_squared(self.v_max, self.v2_max), V2_CEILING)
+
+
+class Site(Record):
+    node: Id
+    cost: Cost
+
+
+class Droop(Record):
+    slope: Size
+    v_ref: PositiveSize | None = None
+    v2_ref: PositiveSize | None = None
+
+    @property
+    def v2(self) -> float:
+        """The squared reference voltage, whichever way it was given."""
+        return _squared(self.v_ref, self.v2_ref)
+
+
+class Der(Record):
+    id: Id
+    p_max: PositiveSize
+    q_max: Size
+    droop: Droop | None = None
+
+    @property
+    def rating(self) -> tuple[float, ...]:
+        """Equal for DERs that are interchangeable."""
+        return (self.p_max, self.q_max, *((self.droop.v2, self.droop.slope) if self.droop else ()))
+
+
+class Scenario(Record):
+    id: Id
+    weight: Annotated[Number, Field(gt=0, le=1e300)] = 1.0
+    failed: tuple[Id, ...]
+
+
+class Instance(Record):
+    """One problem. Make it with `load` or `from_dict`, and change it with `replace`: they validate."""
+
+    format: Annotated[Count, Field(ge=1, le=FORMAT)]
+    name: Id
+    description: str | None = None
+    source: str | None = None
+    base_mva: PositiveSize | None = None
+    base_kv: PositiveSize | None = None
+    period_hours: PositiveSize | None = None
+    substation: Id
+    lines: tuple[Line, ...]
+    nodes: tuple[Node, ...] = ()
+    loads: tuple[Load, ...]
+    sites: tuple[Site, ...]
+    ders: tuple[Der, ...]
+    der_budget: Count
+    crews: Count
+    periods: Annotated[Count, Field(ge=1, le=MAX_PERIODS)] | None = None
+    scenarios: tuple[Scenario, ...] = ()
+
+    @property
+    def horizon(self) -> int:
+        """K, the number of periods before the grid is back."""
+        return self.periods or len(self.lines)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree.grow(self.substation, [(line.from_node, line.to_node) for line in self.lines])
+
+    @cached_property
+    def substation_lines(self) -> frozenset[str]:
+        """The lines that are out in every period and take no crew."""
+        return frozenset(line.id for line in self.lines if self.substation in (line.from_node, line.to_node))
+
+    def repairable(self, scenario: Scenario) -> tuple[str, ...]:
+        """The lines that are out in period 0 and that a crew can restore."""
+        return tuple(line for line in scenario.failed if line not in self.substation_lines)
+
+    @cached_property
+    def weights(self) -> tuple[float, ...]:
+        """The scenarios' probabilities. The objective combines scenario costs through these alone."""
+        total = math.fsum(scenario.weight for scenario in self.scenarios)
+        return tuple(scenario.weight / total for scenario in self.scenarios)
+
+    def expected(self, scenario_values: Iterable[float]) -> float:
+        return math.fsum(weight * value for weight, value in zip(self.weights, scenario_values, strict=True))
+
+    @cached_property
+    def total_shed_cost(self) -> float:
+        """The cost of one period with every load dark."""
+        return math.fsum(load.shed_cost for load in self.loads)
+
+    def site_cost(self, allocation: Mapping[str, str]) -> float:
+        developed = set(allocation.values())
+        return math.fsum(site.cost for site in self.sites if site.node in developed)
+
+    def with_scenarios(self, scenarios: Iterable[Scenario]) -> Instance:
+        """The same feeder under other scenarios, which are trusted to name its lines."""
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        return Instance.model_construct(**{**fields, "scenarios": tuple(scenarios)})
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+    @cached_property
+    def content_hash(self) -> str:
+        """SHA-256 of the data, blind to layout, record order, name, description and source."""
+        content = self.to_dict()
+        for label in ("name", "description", "source"):
+            content.pop(label, None)
+        for scenario in content.get("scenarios", ()):
+            scenario["failed"].sort()
+        for key, records in content.items():
+            if isinstance(records, list):
+                content[key] = sorted(json.dumps(record, sort_keys=True) for record in records)
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

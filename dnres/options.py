@@ -1,0 +1,46 @@
+"""The settings of one solve."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, JsonValue, ValidationError
+
+from dnres.documents import Record, schema_faults
+from dnres.errors import InvalidDocumentError, unknown_name
+
+SOLVERS = ("highs", "scip", "cbc", "glpk", "gurobi", "cplex", "xpress")
+
+
+class Options(Record):
+    """Every method takes these, and ignores those that do not concern it."""
+
+    solver: str = "highs"
+    gap: Annotated[float, Field(ge=0, le=1)] = 1e-4
+    time_limit: Annotated[float, Field(ge=0)] | None = None
+    threads: Annotated[int, Field(ge=1, le=1024)] = 1
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    scenarios: Annotated[int, Field(ge=1)] | None = None
+    """Draw this many scenarios, in place of those in the instance."""
+    sampling: Literal["monte-carlo", "latin-hypercube"] = "monte-carlo"
+    recourse: Literal["search", "milp", "greedy"] = "search"
+    formulation: str = "strong"
+    """Which form of the MILP to build."""
+    greedy_cut: bool = True
+    """Whether the MILP recourse caps its cost at the greedy schedule's."""
+    draws: Annotated[int, Field(ge=1)] = 20
+    """How many allocations `random` tries."""
+    place_all: bool = False
+    """Whether `benders-paper` must place as many DERs as the budget allows."""
+    extra: dict[str, JsonValue] = Field(default_factory=dict)
+    """Settings for a method from another package."""
+
+
+def parse_options(settings: dict[str, Any], source: str = "options") -> Options:
+    try:
+        options = Options.model_validate(settings)
+    except ValidationError as error:
+        raise InvalidDocumentError(source, schema_faults(error, Options, settings)) from None
+    if options.solver not in SOLVERS:
+        raise unknown_name("solver", options.solver, SOLVERS)
+    return options

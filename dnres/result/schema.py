@@ -1,0 +1,192 @@
+"""Result format 1."""
+
+from __future__ import annotations
+
+import os
+import platform
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import Field, ValidationError
+
+from dnres.documents import Record, check_format, schema_faults
+from dnres.errors import InvalidDocumentError
+from dnres.files import json_by_record, read_json, write_text
+from dnres.instance import Instance
+from dnres.instance.schema import Id
+from dnres.options import Options
+from dnres.result.plan import Outcome, Schedule
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT = 1
+MAX_RESULT_BYTES = 2**30
+ROUNDING = 1e-7
+"""Costs closer than this, relative to their size, are equal."""
+
+Status = Literal["optimal", "feasible", "no_solution", "infeasible"]
+StopReason = Literal["finished", "time_limit", "interrupt"]
+
+_SOLVER_PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    return (objective - bound) / objective if objective else 0.0
+
+
+def is_proven(objective: float, bound: float, gap: float) -> bool:
+    """Whether the bound shows that the plan is within `gap` of the optimum."""
+    return objective - bound <= gap * objective + ROUNDING * max(objective, 1e-3)
+
+
+class TracePoint(Record):
+    seconds: float
+    incumbent: float | None
+    bound: float | None
+    gap: float | None
+    iteration: int | None = None
+
+    @classmethod
+    def at(
+        cls, seconds: float, incumbent: float | None, bound: float | None, iteration: int | None = None
+    ) -> TracePoint:
+        gap = relative_gap(incumbent, bound)
+        return cls(seconds=seconds, incumbent=incumbent, bound=bound, gap=gap, iteration=iteration)
+
+
+class Result(Record):
+    """The answer to `solve` or `evaluate`. docs/formats.md describes each field."""
+
+    format: Literal[1]
+    instance: str
+    instance_hash: str | None = None
+    instance_path: str | None = None
+    method: str
+    solver: str
+    options: Options = Field(default_factory=Options)
+    seed: int = 0
+    versions: dict[str, str] = Field(default_factory=dict)
+    seconds: float
+    build_seconds: float = 0.0
+    stopped: StopReason = "finished"
+    status: Status
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    notes: tuple[str, ...] = ()
+    allocation: dict[str, Id]
+    performance: tuple[float, ...]
+    work: dict[str, int] = Field(default_factory=dict)
+    trace: tuple[TracePoint, ...] = ()
+    scenarios: tuple[Schedule, ...]
+
+    @property
+    def has_plan(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def to_json(self) -> str:
+        return json_by_record(self.to_dict())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(Path(path), self.to_json())
+
+    def to_xarray(self) -> xarray.Dataset:
+        """Costs, repairs and dispatch over `scenario`, `period`, `node`, `line` and `der`."""
+        from dnres.result.arrays import to_dataset
+
+        return to_dataset(self)
+
+
+def load_result(source: str | os.PathLike[str] | dict[str, Any] | Result) -> Result:
+    """Read a result from a path, or from a dict in the result format."""
+    if isinstance(source, Result):
+        return source
+    name = "result" if isinstance(source, dict) else os.fspath(source)
+    document = source if isinstance(source, dict) else read_json(Path(source), MAX_RESULT_BYTES)
+    check_format(document, "a result", FORMAT, name)
+    try:
+        return Result.model_validate(document)
+    except ValidationError as error:
+        raise InvalidDocumentError(name, schema_faults(error, Result, document)) from None
+
+
+def solved_instance(instance: Instance, options: Options) -> Instance:
+    """The instance with the scenarios that these options solve: its own, or a seeded sample."""
+    if options.scenarios is None:
+        return instance
+    from dnres.instance.sampling import sample
+
+    return sample(instance, options.scenarios, options.seed, options.sampling)
+
+
+def make_result(
+    instance: Instance,
+    outcome: Outcome,
+    method: str,
+    options: Options,
+    *,
+    seconds: float = 0.0,
+    build_seconds: float = 0.0,
+    stopped: StopReason = "finished",
+    trace: Sequence[TracePoint] = (),
+) -> Result:
+    """Derive status, gap and performance from an outcome. `instance` is as given, before any sampling."""
+    solved, plan, bound = solved_instance(instance, options), outcome.plan, outcome.bound
+    objective = plan.cost(solved) if plan else None
+    status: Status = "infeasible" if outcome.infeasible else "no_solution"
+    if objective is not None:
+        # Only rounding is forgiven: a bound that is really too high stays, for `verify` to reject.
+        if bound is not None and objective < bound <= objective + 1e-6 * max(objective, 1):
+            bound = objective
+        status = "optimal" if bound is not None and is_proven(objective, bound, options.gap) else "feasible"
+    last = TracePoint.at(seconds, objective, bound)
+    return Result(
+        format=1,
+        instance=instance.name,
+        instance_hash=instance.content_hash,
+        method=method,
+        solver=options.solver,
+        options=options,
+        seed=options.seed,
+        versions=versions(options.solver),
+        seconds=seconds,
+        build_seconds=build_seconds,
+        stopped=stopped,
+        status=status,
+        objective=objective,
+        bound=bound,
+        gap=last.gap,
+        notes=tuple(outcome.notes),
+        allocation=dict(plan.allocation) if plan else {},
+        performance=_performance(solved, plan.schedules) if plan else (),
+        work={name: int(count) for name, count in sorted(outcome.work.items())},
+        trace=(*trace, last),
+        scenarios=tuple(plan.schedules) if plan else (),
+    )
+
+
+def _performance(instance: Instance, schedules: Sequence[Schedule]) -> tuple[float, ...]:
+    by_period = zip(*(schedule.period_costs for schedule in schedules), strict=False)
+    dark = instance.total_shed_cost or 1.0
+    return (*(100 * (1 - instance.expected(costs) / dark) for costs in by_period), 100.0)
+
+
+@cache
+def versions(solver: str) -> dict[str, str]:
+    """The versions of Python and of the packages behind an answer."""
+    found = {"python": platform.python_version()}
+    for package in ("dnres", "numpy", "numba", "linopy", _SOLVER_PACKAGES.get(solver, solver)):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue  # CBC and GLPK are programs, not packages.
+    return found

@@ -1,0 +1,80 @@
+"""Random small instances: trees with droop, unequal DERs and short horizons."""
+
+import random
+
+from hypothesis import strategies as st
+
+import dnres
+
+
+def random_document(seed, max_nodes=7, max_ders=3, max_sites=3, max_scenarios=2):
+    rng = random.Random(seed)
+    nodes = [str(node) for node in range(1, rng.randint(3, max_nodes) + 1)]
+    impedance, ratio = rng.choice([0.01, 0.04, 0.12]), rng.choice([None, None, 2])
+    lines = []
+    for node in nodes:
+        ends = [str(rng.randint(1, int(node) - 1)) if node != "1" and rng.random() < 0.95 else "0", node]
+        rng.shuffle(ends)
+        r, x = (round(rng.uniform(0, impedance), 4) * (rng.random() < 0.9) for _ in "rx")
+        line = {"id": f"L{node}", "from": ends[0], "to": ends[1], "r": r, "x": ratio * r if ratio else x}
+        lines.append({**line, "failure_probability": round(rng.uniform(0.1, 0.7), 2)})
+    loads = [_load(rng, node) for node in rng.sample(nodes, rng.randint(2, len(nodes)))]
+    ders = [_der(rng)]
+    for _ in range(rng.randint(0, max_ders - 1)):
+        ders.append(ders[-1] if rng.random() < 0.3 else _der(rng))
+    sites = rng.sample(nodes, rng.randint(2, min(max_sites, len(nodes))))
+    damage = rng.choice([0.3, 0.6, 0.9])
+    return {
+        "format": 1,
+        "name": f"random-{seed}",
+        "substation": "0",
+        "lines": lines,
+        "loads": loads,
+        "sites": [{"node": node, "cost": rng.choice([0, 50, 400])} for node in sites],
+        "ders": [{**der, "id": f"G{number}"} for number, der in enumerate(ders, start=1)],
+        "der_budget": rng.choice([len(ders), len(ders), max(len(ders) - 1, 1)]),
+        "crews": rng.choice([0, 1, 1, 1, 2, 2, 3]),
+        "periods": rng.randint(1, 7),
+        "scenarios": [
+            {
+                "id": f"S{number}",
+                "weight": rng.randint(1, 4),
+                "failed": [line["id"] for line in lines if rng.random() < damage],
+            }
+            for number in range(1, rng.randint(1, max_scenarios) + 1)
+        ],
+    }
+
+
+def _load(rng, node):
+    p, shed, least = (
+        round(rng.uniform(0.1, 0.6), 2),
+        rng.randint(30, 150) * 10,
+        rng.choice([0, 0.3, 0.5, 0.8, 1]),
+    )
+    return {
+        "node": node,
+        "p": p,
+        "q": round(p * rng.choice([-0.2, 0, 0.33, 0.33, 0.5, 0.5]), 3),
+        "min_fraction": least,
+        "shed_cost": shed,
+        "control_cost": rng.randint(0, shed // 2) if least else shed,
+        "v_min": rng.choice([0.97, 0.97, 0.97, 0.95, 1.0]),
+        "v_max": rng.choice([1.05, 1.05, 1.05, 1.03]),
+    }
+
+
+def _der(rng):
+    p_max = rng.choice([0.3, 0.5, 0.8])
+    der = {"p_max": p_max, "q_max": round(p_max * rng.choice([0.3, 0.4, 0.75]), 3)}
+    if rng.random() < 0.8:
+        der["droop"] = {"v_ref": rng.choice([1.0, 1.03, 1.03, 1.045]), "slope": rng.choice([0, 0.05, 0.3])}
+    return der
+
+
+def documents(**sizes):
+    return st.integers(0, 10**6).map(lambda seed: random_document(seed, **sizes))
+
+
+def instances(**sizes):
+    return documents(**sizes).map(dnres.load)

@@ -1,0 +1,30 @@
+"""Helpers that tests of several areas share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+REPOSITORY = Path(__file__).resolve().parents[1]
+SHARED = REPOSITORY.parent / "shared"
+
+
+def require(present, reason):
+    """Skip without something optional, but fail in CI, where everything is installed."""
+    if not present:
+        (pytest.fail if os.environ.get("DNRES_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+def shared_file(relative):
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{relative}")
+    return path
+
+
+def run_process(*arguments, **options):
+    """Run the command in a process of its own. The `cli` fixture is much quicker."""
+    command = [sys.executable, "-m", "dnres", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
