@@ -41,7 +41,6 @@ def run_and_show(
             raise InputError(f"--out {out} would overwrite the instance; name another file")
     with live_progress(label) as on_progress:
         result = run(instance, on_progress=on_progress, **options)
-    result = result.model_copy(update={"instance_path": source})
     try:
         if out:
             result.save(out)

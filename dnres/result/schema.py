@@ -66,7 +66,6 @@ class Result(Record):
     format: Literal[1]
     instance: str
     instance_hash: str | None = None
-    instance_path: str | None = None
     method: str
     solver: str
     options: Options = Field(default_factory=Options)
@@ -85,6 +84,8 @@ class Result(Record):
     work: dict[str, int] = Field(default_factory=dict)
     trace: tuple[TracePoint, ...] = ()
     scenarios: tuple[Schedule, ...]
+    problem: dict[str, Any] | None = Field(default=None, repr=False)
+    """The instance as given, so that a report needs no other file. `verify` never reads it."""
 
     @property
     def has_plan(self) -> bool:
@@ -171,6 +172,7 @@ def make_result(
         work={name: int(count) for name, count in sorted(outcome.work.items())},
         trace=(*trace, last),
         scenarios=tuple(plan.schedules) if plan else (),
+        problem=instance.to_dict(),
     )
 
 
