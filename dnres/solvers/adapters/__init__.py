@@ -1,0 +1,1 @@
+"""One module for each solver. Each offers the functions of `dnres.solvers.registry.Adapter`."""

@@ -1,0 +1,88 @@
+"""Which solvers exist, which of them are installed, and how to get the others."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Protocol, cast
+
+from dnres.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from dnres.solvers.interface import Settings
+    from dnres.solvers.program import Answer, Program, Vector
+    from dnres.solvers.watch import Watch
+
+
+class Adapter(Protocol):
+    """A module of `dnres.solvers.adapters`."""
+
+    def version(self) -> str:
+        """Raises ImportError or OSError where the solver is missing."""
+
+    def run(self, program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
+        """The time limit comes from `watch`. `start` has NaN where it gives no value."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    title: str
+    install: str
+    licence: str = "open source"
+
+
+def _extra(name: str) -> str:
+    return f"install the extra dnres[{name}]: in a checkout, pip install '.[{name}]'"
+
+
+SOLVERS = {
+    "highs": Solver("HiGHS", "pip install highspy"),
+    "scip": Solver("SCIP", _extra("scip")),
+    "cbc": Solver("CBC", "put the program cbc on PATH: apt install coinor-cbc, or brew install cbc"),
+    "glpk": Solver("GLPK", "install its library: apt install glpk-utils, or brew install glpk"),
+    "gurobi": Solver("Gurobi", _extra("gurobi"), "commercial; free up to 2,000 columns and 2,000 rows"),
+    "cplex": Solver("CPLEX", _extra("cplex"), "commercial; free up to 1,000 columns and 1,000 rows"),
+    "xpress": Solver("Xpress", _extra("xpress"), "commercial; free up to 5,000 columns and rows together"),
+}
+
+
+@dataclass(frozen=True)
+class Availability:
+    name: str
+    version: str | None
+    """None where the solver is missing."""
+    reason: str | None
+    """Why it is missing, and how to install it."""
+    licence: str
+
+    @property
+    def available(self) -> bool:
+        return self.version is not None
+
+
+def adapter(name: str) -> Adapter:
+    return cast(Adapter, importlib.import_module(f"dnres.solvers.adapters.{name}"))
+
+
+@cache
+def probe(name: str) -> Availability:
+    if name not in SOLVERS:
+        raise unknown_name("solver", name, SOLVERS)
+    solver = SOLVERS[name]
+    try:
+        return Availability(name, adapter(name).version(), None, solver.licence)
+    except (ImportError, OSError) as error:
+        reason = f"{solver.title} is not installed ({error}); {solver.install}"
+        return Availability(name, None, reason, solver.licence)
+
+
+def availability() -> list[Availability]:
+    """Every solver, with its version or the reason that it is missing."""
+    return [probe(name) for name in SOLVERS]
+
+
+def check_available(name: str) -> None:
+    """Raise `InputError`, with how to install it, unless the solver can be used."""
+    if reason := probe(name).reason:
+        raise InputError(f"cannot use the solver {name!r}: {reason}")
