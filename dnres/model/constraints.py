@@ -1,0 +1,131 @@
+"""The textbook model: one function for each constraint family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import xarray as xr
+from linopy import LinearExpression, Model
+
+from dnres.instance.schema import V2_CEILING
+from dnres.model.algebra import add_rows, sum_by, take
+from dnres.model.data import ModelData
+from dnres.model.variables import Variables
+
+
+def define_site_development(model: Model, data: ModelData, x: Variables) -> None:
+    add_rows(model, "site-developed", x.w - x.u <= 0)
+    add_rows(model, "site-used", x.u - x.w.sum("der") <= 0)
+
+
+def define_der_placement(model: Model, data: ModelData, x: Variables) -> None:
+    if data.instance.sites and data.instance.ders:
+        add_rows(model, "der-placed-once", x.w.sum("site") <= 1)
+        add_rows(model, "der-budget", x.w.sum() <= data.most_ders)
+
+
+def define_fixed_allocation(
+    model: Model, data: ModelData, x: Variables, allocation: Mapping[str, str]
+) -> None:
+    add_rows(model, "allocation-fixed", x.w == data.placement(allocation))
+
+
+def define_outages(model: Model, data: ModelData, x: Variables) -> None:
+    beyond_repair = data.modelled & ((data.period == 0) | data.never_serves)
+    add_rows(model, "down-fixed", x.down == data.out_at_start.astype(float), beyond_repair)
+
+
+def define_repairs(model: Model, data: ModelData, x: Variables) -> None:
+    repaired = take(x.down, "period", data.period - 1) - x.down
+    working = data.modelled & (data.period > 0)
+    add_rows(model, "repair-lasts", repaired >= 0, working & ~data.never_serves)
+    add_rows(model, "repair-crews", repaired.sum("edge") <= data.crews, working)
+
+
+def define_der_output(model: Model, data: ModelData, x: Variables) -> None:
+    p_max = data.field("der", "p_max")
+    most_reactive = x.pg * (data.field("der", "q_max") / p_max)
+    add_rows(model, "der-p-upper", x.pg - x.w * p_max <= 0, data.modelled)
+    add_rows(model, "der-q-upper", x.qg - most_reactive <= 0, data.modelled)
+    add_rows(model, "der-q-lower", x.qg + most_reactive >= 0, data.modelled)
+
+
+def define_droop(model: Model, data: ModelData, x: Variables) -> None:
+    if not data.has_droop.any():
+        return
+    # Where the DER is absent qg is 0, so these rows fall back to the range of v.
+    held = x.qg * data.droop("slope") + take(x.v, "node", data.node_of("site"))
+    reference, where = data.droop("v2"), data.modelled & data.has_droop
+    add_rows(model, "droop-upper", held + x.w * (V2_CEILING - reference) <= V2_CEILING, where)
+    add_rows(model, "droop-lower", held - x.w * reference >= 0, where)
+
+
+def define_load_service(model: Model, data: ModelData, x: Variables) -> None:
+    least = data.field("load", "min_fraction")
+    add_rows(model, "served-upper", x.served + x.shed <= 1, data.modelled)
+    add_rows(model, "served-lower", x.served + x.shed * least >= least, data.modelled)
+
+
+def define_load_voltage(model: Model, data: ModelData, x: Variables) -> None:
+    v = take(x.v, "node", data.node_of("load"))
+    low, high = data.field("load", "v2_low"), data.field("load", "v2_high")
+    add_rows(model, "voltage-upper", v - x.shed * (V2_CEILING - high) <= high, data.modelled)
+    add_rows(model, "voltage-lower", v + x.shed * low >= low, data.modelled)
+
+
+def define_power_balance(model: Model, data: ModelData, x: Variables) -> None:
+    def at_nodes(expression: LinearExpression, dim: str, node: xr.DataArray) -> LinearExpression:
+        return sum_by(expression, dim, node, data.index["node"])
+
+    for kind, flow, output in (("p", x.P, x.pg), ("q", x.Q, x.qg)):
+        inflow = at_nodes(flow, "edge", data.child) - at_nodes(flow, "edge", data.parent)
+        supply = at_nodes(output.sum("der"), "site", data.node_of("site"))
+        demand = at_nodes(x.served * data.field("load", kind), "load", data.node_of("load"))
+        add_rows(model, f"balance-{kind}", inflow + supply - demand == 0, data.modelled)
+
+
+def define_flow_limits(model: Model, data: ModelData, x: Variables) -> None:
+    for kind, flow in (("p", x.P), ("q", x.Q)):
+        # A line carries no more than the DERs give, and than capacitive loads give besides.
+        most = data.fleet_total(f"{kind}_max") - float(data.field("load", kind).clip(max=0).sum())
+        add_rows(model, f"flow-{kind}-upper", flow + x.down * most <= most, data.modelled)
+        add_rows(model, f"flow-{kind}-lower", flow - x.down * most >= -most, data.modelled)
+
+
+def define_voltage_drop(model: Model, data: ModelData, x: Variables) -> None:
+    drop = take(x.v, "node", data.parent) - take(x.v, "node", data.child)
+    mismatch = drop - x.P * (2 * data.field("edge", "r")) - x.Q * (2 * data.field("edge", "x"))
+    untied = x.down * V2_CEILING
+    add_rows(model, "drop-upper", mismatch - untied <= 0, data.modelled)
+    add_rows(model, "drop-lower", mismatch + untied >= 0, data.modelled)
+
+
+def define_period_cost(model: Model, data: ModelData, x: Variables) -> None:
+    # linopy takes no constant in an objective, so the constant stands in this row.
+    control, shedding = data.field("load", "control_cost"), data.field("load", "shed_cost")
+    saved = (x.served * control - x.shed * (shedding - control)).sum("load")
+    add_rows(model, "period-cost", x.cost + saved == float(control.sum()), data.modelled)
+
+
+def operating_cost(data: ModelData, x: Variables) -> LinearExpression:
+    """The weighted mean over scenarios of the summed period costs."""
+    return (x.cost * (data.array(data.instance.weights, "scenario") * data.duration)).sum()
+
+
+def site_cost(data: ModelData, x: Variables) -> LinearExpression:
+    return (x.u * data.field("site", "cost")).sum()
+
+
+STAGE_ONE = (define_site_development, define_der_placement)
+STAGE_TWO = (
+    define_outages,
+    define_repairs,
+    define_der_output,
+    define_droop,
+    define_load_service,
+    define_load_voltage,
+    define_power_balance,
+    define_flow_limits,
+    define_voltage_drop,
+    define_period_cost,
+)

@@ -1,0 +1,19 @@
+"""Which strengthenings a model gets, from a string such as `textbook+reach+symmetry`."""
+
+from __future__ import annotations
+
+from dnres.errors import unknown_name
+
+STRENGTHENINGS: tuple[str, ...] = ()
+
+_PRESETS = {"textbook": (), "strong": STRENGTHENINGS}
+
+
+def parse_formulation(formulation: str) -> frozenset[str]:
+    """The names of the strengthenings that are asked for."""
+    chosen: set[str] = set()
+    for name in map(str.strip, formulation.split("+")):
+        if name not in _PRESETS and name not in STRENGTHENINGS:
+            raise unknown_name("formulation", name, [*_PRESETS, *STRENGTHENINGS])
+        chosen.update(_PRESETS.get(name, (name,)))
+    return frozenset(chosen)
