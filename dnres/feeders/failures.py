@@ -1,0 +1,56 @@
+"""Failure probabilities from a rate by length, for use until a storm gives better ones."""
+
+from __future__ import annotations
+
+import math
+
+from dnres.errors import InputError
+from dnres.feeders.network import Branch, Network, significant
+from dnres.feeders.options import ImportOptions
+from dnres.feeders.radial import Feeder
+
+ASSUMED_LENGTH_KM = 1.0
+
+
+def failure_probabilities(network: Network, feeder: Feeder, options: ImportOptions) -> list[float | None]:
+    if network.study.has_failure_probabilities and not options.given("failure_rate", "expected_failures"):
+        return [branch.failure_probability for branch in feeder.branches]
+    lengths = [0 if feeder.substation in b.ends else _exposed_km(b) for b in feeder.branches]
+    unmeasured = [b.id for b, km in zip(feeder.branches, lengths, strict=True) if km and b.length_km is None]
+    network.note(
+        f"Assumed {ASSUMED_LENGTH_KM:g} km, for failures only, for lines without a length", unmeasured
+    )
+    rate = _rate(lengths, options)
+    network.notes.append(
+        f"Assumed {rate:.3g} failures per km of overhead line: {_expected(lengths, rate):.3g} lines fail on average"
+        if any(lengths)
+        else "No line can fail: each is underground, a switch, a transformer or at the substation"
+    )
+    return [significant(-math.expm1(-rate * km), 6) for km in lengths]
+
+
+def _exposed_km(branch: Branch) -> float:
+    if branch.kind != "line" or branch.underground:
+        return 0
+    return ASSUMED_LENGTH_KM if branch.length_km is None else branch.length_km
+
+
+def _expected(lengths: list[float], rate: float) -> float:
+    return -math.fsum(math.expm1(-rate * km) for km in lengths)
+
+
+def _rate(lengths: list[float], options: ImportOptions) -> float:
+    """The rate asked for; by default, the default rate or less, so that a large feeder still solves."""
+    target, high = options.expected_failures, options.failure_rate
+    if options.given("expected_failures"):
+        exposed = sum(km > 0 for km in lengths)
+        if target > exposed:
+            raise InputError(f"--expected-failures {target:g}: only {exposed} lines can fail")
+        high = 1e9
+    elif options.given("failure_rate") or _expected(lengths, high) <= target:
+        return high
+    low = 0.0
+    for _ in range(80):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _expected(lengths, middle) < target else (low, middle)
+    return low

@@ -1,0 +1,78 @@
+"""The OpenDSS script language: lines of `name=value` parameters, and the files that they name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from dnres.files import read_text
+
+_TOKEN = re.compile(
+    r"""(?P<comment>!|//)
+      | (?P<word> "[^"]*"? | '[^']*'? | \([^)]*\)? | \[[^\]]*\]? | \{[^}]*\}? | (?:(?!//)[^\s,=!])+ )
+        \s* (?P<delimiter>[=,]?)""",
+    re.VERBOSE,
+)
+_CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+_SPACES = re.compile(r"[\s\x00-\x1f\ufeff]")
+
+
+class Parameter(NamedTuple):
+    name: str
+    """In lower case; empty for a positional parameter."""
+    raw: str
+    """The value with its quotes or brackets."""
+
+    @property
+    def value(self) -> str:
+        closer = _CLOSERS.get(self.raw[:1])
+        return self.raw[1:].removesuffix(closer).strip() if closer else self.raw
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.raw}" if self.name else self.raw
+
+
+def statements(path: Path) -> Iterator[tuple[int, list[Parameter]]]:
+    """Each line that holds a command, with its number."""
+    in_comment = False
+    for number, line in enumerate(read_text(path, fallback="cp1252").split("\n"), 1):
+        line = _SPACES.sub(" ", line).strip()
+        if in_comment or line.startswith("/*"):
+            in_comment = "*/" not in line
+        elif parameters := _parameters(f"~ {line[1:]}" if line.startswith("~") else line):
+            yield number, parameters
+
+
+def _parameters(line: str) -> list[Parameter]:
+    parameters, name = [], ""
+    for token in _TOKEN.finditer(line):
+        if token["comment"]:
+            break
+        if token["delimiter"] == "=":
+            name = Parameter("", token["word"]).value.lower()
+        else:
+            parameters.append(Parameter(name, token["word"]))
+            name = ""
+    return parameters
+
+
+def expand(word: str, known: list[str]) -> str | None:
+    """OpenDSS reads an abbreviation as the first word of its list that starts so."""
+    word = word.lower()
+    return word if word in known else next((full for full in known if word and full.startswith(word)), None)
+
+
+def locate(folder: Path, name: str) -> Path | None:
+    """Find a file or folder named as on Windows: with backslashes, and in any letter case."""
+    path = folder
+    try:
+        for part in Path(name.replace("\\", "/")).parts:
+            if (path / part).exists():
+                path /= part
+            else:
+                path = min(entry for entry in path.iterdir() if entry.name.lower() == part.lower())
+    except (OSError, ValueError):
+        return None
+    return path

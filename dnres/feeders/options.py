@@ -1,0 +1,95 @@
+"""The options of an import, with their defaults."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BeforeValidator, Field, ValidationError
+
+from dnres.documents import Record, schema_faults
+from dnres.errors import InputError, suggest
+from dnres.instance.limits import MAX_PERIODS, MAX_RECORDS
+from dnres.instance.schema import id_text
+
+T = TypeVar("T")
+
+
+def _names(value: Any) -> Any:
+    return [id_text(name) for name in ([value] if isinstance(value, str | int) else value)]
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NotNegative = Annotated[float, Field(ge=0, le=1e12)]
+
+
+class ImportOptions(Record):
+    """Each is described in docs/import.md. None stands for a default that depends on the feeder."""
+
+    name: str | None = None
+    credit: str | None = None
+
+    open: Names = ()
+    coordinates: Path | None = None
+    length_unit: Literal["mi", "kft", "km", "m", "ft"] = "kft"
+    keep_capacitors: bool = False
+    load_scale: Positive = 1
+    base_mva: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    ders: Annotated[int, Field(ge=0, le=MAX_RECORDS["ders"])] = 3
+    der_kw: Positive | None = None
+    sites: Annotated[int, Field(ge=0)] = 15
+    site: Names = ()
+    site_cost: NotNegative | None = None
+    crews: Annotated[int, Field(ge=0)] = 2
+    periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] = 12
+    period_hours: Positive = 4
+
+    voll: NotNegative = 10
+    critical: Names = ()
+    critical_factor: Positive = 10
+    min_fraction: Annotated[float, Field(ge=0, le=1)] = 0.5
+    v_min: NotNegative = 0.9
+    v_max: Positive = 1.1
+
+    failure_rate: NotNegative = 0.5
+    expected_failures: NotNegative = 6
+
+    @classmethod
+    def checked(cls, given: dict[str, Any]) -> ImportOptions:
+        """Validate keyword options. One that is None counts as not given."""
+        given = {name: value for name, value in given.items() if value is not None}
+        try:
+            options = cls.model_validate(given)
+        except ValidationError as error:
+            faults = schema_faults(error, cls, given)
+            raise InputError("; ".join(f"{flag(place)}: {message}" for place, message in faults)) from None
+        for one, other in (("sites", "site"), ("failure_rate", "expected_failures")):
+            if options.given(one) and options.given(other):
+                raise InputError(f"give {flag(one)} or {flag(other)}, not both")
+        if options.v_min > options.v_max:
+            raise InputError(f"--v-min {options.v_min:g} is above --v-max {options.v_max:g}")
+        return options
+
+    def given(self, *names: str) -> bool:
+        """Whether the user set any of these. Such an option overrides a table; a default does not."""
+        return not self.model_fields_set.isdisjoint(names)
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def look_up(option: str, wanted: tuple[str, ...], known: dict[str, T], kind: str) -> list[T]:
+    """What an option's names refer to. Names may be joined by commas, and need not match in case."""
+    folded = {name.casefold(): value for name, value in known.items()}
+    found = []
+    for text in wanted:
+        for name in [text] if text in known else filter(None, map(str.strip, text.split(","))):
+            if name not in known and name.casefold() not in folded:
+                raise InputError(f"{flag(option)}: there is no {kind} {name!r}{suggest(name, known)}")
+            found.append(known[name] if name in known else folded[name.casefold()])
+    return found
