@@ -12,12 +12,15 @@ from dnres.solvers.interface import Settings
 from dnres.solvers.program import Answer, Program, Vector
 from dnres.solvers.registry import SOLVERS, adapter
 from dnres.solvers.watch import SOLVER_INFINITY, Watch
+from dnres.solvers.worker import run_in_worker
 
 CLEAN = 1e-8
 """A point that misses no row by more than this needs no repair."""
 TOLERANCE = 1e-6
 """The most by which a returned point misses a row, and by which equal objectives differ."""
 MAX_SPLIT_DEPTH = 8
+WORKER_FROM_NONZEROS = 30_000
+"""A smaller program is solved in this process: its solver calls back often enough to stop in time."""
 REPAIR_SECONDS = 1.0
 """Granted after the time limit, so that the last incumbent is not lost."""
 
@@ -65,7 +68,7 @@ def _ask(program: Program, settings: Settings, start: Vector | None, watch: Watc
         return _solve_without_rows(program)
     if watch.should_stop():
         return Answer("stopped")
-    claim = adapter(settings.solver).run(program, settings, start, watch)
+    claim = _run(program, settings, start, watch)
     watch.raise_pending()
     if claim.ending == "infeasible_or_unbounded" and program.cost.any():
         claim = _ask(
@@ -82,6 +85,15 @@ def _ask(program: Program, settings: Settings, start: Vector | None, watch: Watc
     if claim.ending == "finished" and claim.point is not None:
         return Answer("finished", claim.point, program.objective(claim.point), duals=claim.duals)
     return Answer("stopped")
+
+
+def _run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
+    if start is not None and np.isnan(start[program.integer]).all():
+        start = None
+    # CBC is a process of its own already.
+    if program.matrix.nnz >= WORKER_FROM_NONZEROS and settings.solver != "cbc":
+        return run_in_worker(program, settings, start, watch)
+    return adapter(settings.solver).run(program, settings, start, watch)
 
 
 def _solve_without_rows(program: Program) -> Answer:
@@ -111,16 +123,18 @@ def _feasible_version(program: Program, claimed: Vector, watch: Watch) -> Vector
     return point if violation <= TOLERANCE else None
 
 
-def _leaking_column(program: Program, point: Vector) -> int | None:
-    """The integer column whose rounding moves a row most, such as 1e-7 on a big M of 1e7."""
-    free = program.integer & (program.lower < program.upper)
-    largest_coefficient = abs(program.matrix).max(axis=0).toarray().ravel()
-    leak = np.where(free, np.abs(point - np.round(point)), 0.0) * largest_coefficient
-    return int(leak.argmax()) if leak.max() > CLEAN else None
+def _leaking_column(program: Program, claimed: Vector) -> int | None:
+    """The integer column that most likely let a false point through, such as 1e-7 on a big M of 1e7."""
+    point = program.rounded(claimed)
+    weight = abs(program.matrix).T @ program.excess(point) + np.abs(program.cost * (claimed - point))
+    weight = np.where(program.integer & (program.lower < program.upper), weight, 0.0)
+    # GLPK rounds before it answers, so a column that looks whole is a suspect too.
+    suspicion = weight * (np.abs(claimed - point) + 1e-12)
+    return int(suspicion.argmax()) if weight.max() > CLEAN else None
 
 
 def _split(program: Program, column: int, value: float) -> tuple[Program, Program]:
-    """Two programs that share out the integer values of the column, and both exclude `value`."""
+    """Two programs that share out the integer values of the column, parted next to `value`."""
     below = np.clip(math.floor(value), program.lower[column], program.upper[column] - 1)
     upper, lower = program.upper.copy(), program.lower.copy()
     upper[column], lower[column] = below, below + 1

@@ -57,15 +57,16 @@ class Program:
         """The point within its bounds, with whole numbers in the integer columns."""
         return np.clip(np.where(self.integer, np.round(point), point), self.lower, self.upper) + 0.0
 
-    def violation(self, point: Vector) -> float:
-        """By how much the worst row is missed, relative to the size of its terms where that exceeds 1."""
-        if not np.isfinite(point).all():
-            return math.inf
+    def excess(self, point: Vector) -> Vector:
+        """By how much each row is missed, relative to the size of its terms where that exceeds 1."""
         activity = self.matrix @ point
-        excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        missed = np.maximum(self.row_lower - activity, activity - self.row_upper).clip(min=0.0)
         # Integer terms are exact, so a big M must not widen the tolerance.
         size = abs(self.matrix) @ np.where(self.integer, 0.0, np.abs(point))
-        return float(np.max(excess / np.maximum(size, 1.0), initial=0.0))
+        return np.asarray(missed / np.maximum(size, 1.0))
+
+    def violation(self, point: Vector) -> float:
+        return float(self.excess(point).max(initial=0.0)) if np.isfinite(point).all() else math.inf
 
     def with_bounds(self, lower: Vector, upper: Vector) -> Program:
         return dataclasses.replace(self, lower=lower, upper=upper)

@@ -8,9 +8,9 @@ from functools import cache
 from typing import TYPE_CHECKING, Protocol, cast
 
 from dnres.errors import InputError, unknown_name
+from dnres.solvers.interface import LicenceError, Settings
 
 if TYPE_CHECKING:
-    from dnres.solvers.interface import Settings
     from dnres.solvers.program import Answer, Program, Vector
     from dnres.solvers.watch import Watch
 
@@ -86,3 +86,12 @@ def check_available(name: str) -> None:
     """Raise `InputError`, with how to install it, unless the solver can be used."""
     if reason := probe(name).reason:
         raise InputError(f"cannot use the solver {name!r}: {reason}")
+
+
+def licence_error(name: str, program: Program, refusal: Exception) -> LicenceError:
+    solver = SOLVERS[name]
+    return LicenceError(
+        f"the {solver.title} licence does not admit this model of {program.columns:,} columns and "
+        f"{program.rows:,} rows ({solver.licence}). Install a full licence, or use --solver highs. "
+        f"{solver.title} says: {' '.join(str(refusal).split())}"
+    )

@@ -1,0 +1,104 @@
+"""FICO Xpress, through its Python package."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xpress
+
+from dnres.errors import SolverError
+from dnres.solvers.interface import Settings
+from dnres.solvers.mps import ROW_TYPES
+from dnres.solvers.program import Answer, Ending, Program, Vector
+from dnres.solvers.registry import licence_error
+from dnres.solvers.watch import Watch
+
+_ENDINGS: dict[str, Ending] = {
+    "OPTIMAL": "finished",
+    "FEASIBLE": "stopped",
+    "NOTFOUND": "stopped",
+    "INFEASIBLE": "infeasible",
+    "UNBOUNDED": "infeasible_or_unbounded",
+}
+
+
+def version() -> str:
+    return str(xpress.__version__)
+
+
+def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", xpress.LicenseWarning)  # It announces the free licence.
+            problem = xpress.problem()
+        problem.setControl("outputlog", 0)
+        _load(problem, program, start)
+        problem.setControl(_controls(settings, watch))
+        _subscribe(problem, program, watch)
+        problem.optimize()
+        return _answer(problem, program)
+    except (xpress.SolverError, xpress.InterfaceError, xpress.ModelError, RuntimeError) as error:
+        if any(word in str(error).lower() for word in ("licen", "too many rows")):
+            raise licence_error("xpress", program, error) from error
+        raise SolverError(f"Xpress failed: {error}") from error
+
+
+def _controls(settings: Settings, watch: Watch) -> dict[str, Any]:
+    return {
+        "timelimit": watch.remaining(),
+        "miprelstop": float(settings.gap),
+        # By default it skips nodes within 1e-4 of the incumbent, and leaves them out of its bound.
+        "miprelcutoff": 0.0,
+        "mipaddcutoff": 0.0,
+        "threads": settings.threads,
+        "randomseed": settings.seed,
+    }
+
+
+def _load(problem: Any, program: Program, start: Vector | None) -> None:
+    matrix, whole = program.matrix.tocsc(), np.flatnonzero(program.integer)
+    problem.loadLP(
+        probname="model",
+        rowtype=[ROW_TYPES[sense] for sense in program.sense.tolist()],
+        rhs=program.rhs,
+        objcoef=program.cost,
+        start=matrix.indptr,
+        rowind=matrix.indices,
+        rowcoef=matrix.data,
+        lb=np.maximum(program.lower, -xpress.infinity),
+        ub=np.minimum(program.upper, xpress.infinity),
+    )
+    if program.is_mip:
+        problem.chgColType(whole.tolist(), ["I"] * len(whole))
+    if start is not None:
+        given = np.flatnonzero(~np.isnan(start))
+        problem.addMipSol(start[given].tolist(), given.tolist())
+
+
+def _subscribe(problem: Any, program: Program, watch: Watch) -> None:
+    def on_node(current: Any, *_: Any) -> None:
+        watch.report(bound=current.attributes.bestbound, nodes=current.attributes.nodes)
+
+    def on_incumbent(current: Any, _data: None) -> None:
+        point = np.array(current.getCallbackSolution())
+        if program.objective(point) < watch.incumbent:
+            watch.found(point)
+            watch.report(program.objective(point))
+
+    problem.addCheckTimeCallback(lambda *_: int(watch.should_stop()))
+    if program.is_mip:
+        problem.addIntsolCallback(on_incumbent)
+        problem.addNewNodeCallback(on_node)
+
+
+def _answer(problem: Any, program: Program) -> Answer:
+    state = problem.attributes
+    if state.solvestatus == xpress.SolveStatus.FAILED:
+        raise SolverError(f"Xpress failed with stop status {state.stopstatus}; try another solver")
+    ending = _ENDINGS[state.solstatus.name]
+    point = np.array(problem.getSolution()) if state.solstatus.name in ("OPTIMAL", "FEASIBLE") else None
+    if program.is_mip:
+        return Answer(ending, point, state.bestbound, state.nodes)
+    return Answer(ending, point, duals=np.array(problem.getDuals()) if ending == "finished" else None)
