@@ -46,7 +46,7 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
                 if watch.should_stop():
                     return Answer("stopped")
                 stream.write(text)
-        command = [_program(), "-import", "model.mps", *_options(settings, watch)]
+        command = [_program(), "-import", "model.mps", *_options(program, settings, watch)]
         if start is not None:
             given = np.flatnonzero(program.integer & ~np.isnan(start)).tolist()
             (scratch / "start").write_text("".join(f"{j} c{j} {number(float(start[j]))}\n" for j in given))
@@ -59,13 +59,16 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
         return _answer(program, log, scratch / "solution", watch)
 
 
-def _options(settings: Settings, watch: Watch) -> list[str]:
+def _options(program: Program, settings: Settings, watch: Watch) -> list[str]:
+    big_m = np.abs(program.matrix.data[program.integer[program.matrix.indices]]).max(initial=1.0)
     options = {
         "timeMode": "elapsed",
         "seconds": max(watch.remaining(1e8), 0.01),
         "ratioGap": settings.gap,
         "allowableGap": 0,
         "increment": 1e-9,  # By default it skips any improvement below 1e-5.
+        # CBC rounds a leaking binary itself and closes the node, so no later check could see the error.
+        "integerTolerance": min(1e-7, max(1e-4 / big_m, 1e-15)),
         "randomCbcSeed": settings.seed % (2**31 - 2) + 1,  # 0 would mean the time of day.
     }
     if settings.threads > 1:

@@ -87,10 +87,14 @@ def _subscribe(problem: Any, program: Program, watch: Watch) -> None:
             watch.found(point)
             watch.report(program.objective(point))
 
-    problem.addCheckTimeCallback(lambda *_: int(watch.should_stop()))
+    def on_clock(current: Any, _data: None) -> None:
+        if watch.should_stop():
+            current.interrupt(xpress.StopType.USER)
+
+    problem.addCheckTimeCallback(on_clock)
     if program.is_mip:
         problem.addIntsolCallback(on_incumbent)
-        problem.addNewNodeCallback(on_node)
+        problem.addNewnodeCallback(on_node)
 
 
 def _answer(problem: Any, program: Program) -> Answer:
