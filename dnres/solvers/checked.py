@@ -9,6 +9,7 @@ import numpy as np
 
 from dnres.errors import SolverError
 from dnres.solvers.interface import Settings
+from dnres.solvers.interrupts import deferring_interrupt
 from dnres.solvers.program import Answer, Program, Vector
 from dnres.solvers.registry import SOLVERS, adapter
 from dnres.solvers.watch import SOLVER_INFINITY, Watch
@@ -19,7 +20,7 @@ CLEAN = 1e-8
 TOLERANCE = 1e-6
 """The most by which a returned point misses a row, and by which equal objectives differ."""
 MAX_SPLIT_DEPTH = 8
-WORKER_FROM_NONZEROS = 30_000
+WORKER_FROM_NONZEROS = 20_000
 """A smaller program is solved in this process: its solver calls back often enough to stop in time."""
 REPAIR_SECONDS = 1.0
 """Granted after the time limit, so that the last incumbent is not lost."""
@@ -93,7 +94,8 @@ def _run(program: Program, settings: Settings, start: Vector | None, watch: Watc
     # CBC is a process of its own already.
     if program.matrix.nnz >= WORKER_FROM_NONZEROS and settings.solver != "cbc":
         return run_in_worker(program, settings, start, watch)
-    return adapter(settings.solver).run(program, settings, start, watch)
+    with deferring_interrupt(watch):
+        return adapter(settings.solver).run(program, settings, start, watch)
 
 
 def _solve_without_rows(program: Program) -> Answer:

@@ -43,12 +43,8 @@ class Watch:
         return min(max(self._deadline - time.monotonic(), 0.0), most)
 
     def should_stop(self) -> bool:
-        if not self._stopped:
-            try:
-                asked = self._should_stop is not None and self._should_stop()
-                self._stopped = asked or time.monotonic() >= self._deadline
-            except BaseException as error:
-                self._pending, self._stopped = error, True
+        if time.monotonic() >= self._deadline or (self._should_stop and self.call_safely(self._should_stop)):
+            self._stopped = True
         return self._stopped
 
     def report(self, incumbent: float = math.inf, bound: float = -math.inf, nodes: float = 0) -> None:
@@ -59,10 +55,14 @@ class Watch:
         if abs(bound) < SOLVER_INFINITY:
             self.bound = max(self.bound, min(bound, self.incumbent))
         if self._listener and self._pending is None and (self.incumbent, self.bound) != before:
-            try:
-                self._listener(self.incumbent, self.bound)
-            except BaseException as error:
-                self._pending, self._stopped = error, True
+            self.call_safely(self._listener, self.incumbent, self.bound)
+
+    def call_safely(self, function: Callable[..., object], *arguments: object) -> object:
+        try:
+            return function(*arguments)
+        except BaseException as error:
+            self._pending, self._stopped = error, True
+            return None
 
     def found(self, point: Vector) -> None:
         """Take a new incumbent, if `wants_points`."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from dnres.errors import SolverError
 from dnres.solvers.interface import Settings
+from dnres.solvers.interrupts import run_without_signals
 from dnres.solvers.mps import ROW_TYPES
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.registry import licence_error
@@ -50,7 +51,7 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
             _load(model, program, start)
             _configure(model.parameters, settings, watch)
             _subscribe(model, program, watch)
-            model.solve()
+            run_without_signals(model.solve)
             return _answer(model.solution, program)
     except cplex.exceptions.CplexError as error:
         if _RESTRICTED_VERSION in error.args:

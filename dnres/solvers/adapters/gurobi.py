@@ -11,6 +11,7 @@ from gurobipy import GRB
 
 from dnres.errors import SolverError
 from dnres.solvers.interface import Settings
+from dnres.solvers.interrupts import run_without_signals
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.registry import licence_error
 from dnres.solvers.watch import Watch
@@ -67,7 +68,7 @@ def _solve(model: Any, program: Program, settings: Settings, start: Vector | Non
         if watch.should_stop():
             model.terminate()
 
-    model.optimize(callback)
+    run_without_signals(lambda: model.optimize(callback))
     if model.Status not in _ENDINGS:
         raise SolverError(f"Gurobi failed with status {model.Status}; try another solver")
     ending, point = _ENDINGS[model.Status], np.array(columns.X) if model.SolCount else None

@@ -10,6 +10,7 @@ import xpress
 
 from dnres.errors import SolverError
 from dnres.solvers.interface import Settings
+from dnres.solvers.interrupts import run_without_signals
 from dnres.solvers.mps import ROW_TYPES
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.registry import licence_error
@@ -37,7 +38,7 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
         _load(problem, program, start)
         problem.setControl(_controls(settings, watch))
         _subscribe(problem, program, watch)
-        problem.optimize()
+        run_without_signals(problem.optimize)
         return _answer(problem, program)
     except (xpress.SolverError, xpress.InterfaceError, xpress.ModelError, RuntimeError) as error:
         if any(word in str(error).lower() for word in ("licen", "too many rows")):
