@@ -4,23 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from dnres.instance import Instance
-from dnres.recourse.protocol import Recourse
+from dnres.recourse.protocol import EvaluatesTogether, Evaluation, Recourse
 from dnres.result import Plan
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    plan: Plan | None
-    """None if a scenario is infeasible, or a limit came before it had a schedule."""
-    bound: float | None
-    """A proven lower bound on this allocation's cost: infinite if infeasible, None from a heuristic."""
-    infeasible_scenario: str | None = None
-
-
 def evaluate_allocation(instance: Instance, recourse: Recourse, allocation: Mapping[str, str]) -> Evaluation:
+    if isinstance(recourse, EvaluatesTogether) and recourse.instance is instance:
+        return recourse.evaluate(allocation)
     schedules, bounds = [], []
     for scenario in instance.scenarios:
         stage = recourse.solve(allocation, scenario)

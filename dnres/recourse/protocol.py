@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
-from dnres.instance import Scenario
-from dnres.result import Schedule
+from dnres.instance import Instance, Scenario
+from dnres.result import Plan, Schedule
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,15 @@ class StageTwo:
         return self.bound == math.inf
 
 
+@dataclass(frozen=True)
+class Evaluation:
+    plan: Plan | None
+    """None if a scenario is infeasible, or a limit came before it had a schedule."""
+    bound: float | None
+    """A proven lower bound on this allocation's cost: infinite if infeasible, None from a heuristic."""
+    infeasible_scenario: str | None = None
+
+
 class Recourse(Protocol):
     """Stage II on one feeder. It keeps its caches between calls, and obeys the monitor it was made with."""
 
@@ -32,3 +41,12 @@ class Recourse(Protocol):
 
     def solve(self, allocation: Mapping[str, str], scenario: Scenario) -> StageTwo:
         """Schedule any scenario of the feeder. An exact routine stops within `options.gap`."""
+
+
+@runtime_checkable
+class EvaluatesTogether(Protocol):
+    """A routine that does better on all of its instance's scenarios at once than on each in turn."""
+
+    instance: Instance
+
+    def evaluate(self, allocation: Mapping[str, str]) -> Evaluation: ...

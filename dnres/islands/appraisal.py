@@ -1,0 +1,95 @@
+"""One placement's cost over all scenarios, bracketed ever more tightly."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dnres.islands.engine import Engine
+from dnres.islands.feeder import Placement
+from dnres.islands.kernels import Floats
+from dnres.islands.timeline import Timeline, cheaper
+from dnres.result import Plan
+
+_GRACE_SECONDS = 0.3
+
+
+class Appraisal:
+    """Each `refine` passes once over the open scenarios, with more effort than the last."""
+
+    def __init__(self, engine: Engine, placement: Placement, lowers: Floats, floor: float = 0.0) -> None:
+        """`lowers` bounds each scenario's cost, and `floor` every period."""
+        self.engine, self.placement, self.lowers, self.floor = engine, placement, lowers, floor
+        self.effort = 0
+        self._site_cost = float(engine.feeder.site_cost(np.array([placement], np.int64))[0])
+        self._weights = np.array(engine.instance.weights)
+        self.forget_schedules()
+
+    @classmethod
+    def from_copper(cls, engine: Engine, placement: Placement, floor: float = 0.0) -> Appraisal:
+        """Start from the copper-plate bounds, lifted by a voltage floor."""
+        row, scenarios = np.array([placement], np.int64), engine.instance.scenarios
+        if floor == math.inf:
+            return cls(engine, placement, np.full(len(scenarios), floor), floor)
+        floors = engine.copper.floors(row)
+        lowers = np.array([engine.copper_bounds(scenario, row, floors)[0] for scenario in scenarios])
+        floor = max(floor, float(floors[0]))
+        return cls(engine, placement, lowers + engine.settled_periods * (floor - floors[0]), floor)
+
+    @property
+    def size(self) -> int:
+        """Roughly, in bytes, without schedules."""
+        return 600 + 32 * len(self.lowers)
+
+    @property
+    def bound(self) -> float:
+        return self._site_cost + float(self._weights @ self.lowers)
+
+    @property
+    def cost(self) -> float:
+        """Of the best plan found; infinite until every scenario has a schedule."""
+        costs = (timeline.cost if timeline else math.inf for timeline in self.timelines)
+        return self._site_cost + self.engine.instance.expected(costs)
+
+    @property
+    def final(self) -> bool:
+        """Whether more effort would add nothing."""
+        return all(self._final) or self.bound == math.inf
+
+    def refine(self, cutoff: float = math.inf) -> None:
+        """Stop early if the bound reaches `cutoff`, or time runs out."""
+        engine, bound = self.engine, self.bound
+        for at, scenario in enumerate(engine.instance.scenarios):
+            if bound >= cutoff or engine.monitor.should_stop():
+                return
+            if self._final[at]:
+                continue
+            # A hair more than is needed, so that rounding cannot leave the bound just short of the cutoff.
+            enough = self.lowers[at] + (cutoff * (1 + 1e-12) - bound) / self._weights[at]
+            found = engine.scheduler.solve(
+                engine.layout(scenario, self.placement), self.effort, self.floor, enough
+            )
+            self.timelines[at], self._final[at] = cheaper(self.timelines[at], found.timeline), found.final
+            bound += self._weights[at] * max(found.lower - self.lowers[at], 0)
+            self.lowers[at] = max(found.lower, self.lowers[at])
+        self.effort += 1
+
+    def fill_in(self) -> None:
+        """Give each scenario that has no schedule yet a quick one without repairs."""
+        engine, start = self.engine, self.engine.monitor.elapsed
+        for at, scenario in enumerate(engine.instance.scenarios):
+            if self.timelines[at] is None:
+                hurry = engine.monitor.elapsed > start + _GRACE_SECONDS
+                self.timelines[at] = engine.scheduler.hold(engine.layout(scenario, self.placement), hurry)
+
+    def forget_schedules(self) -> None:
+        """Free their memory, and keep the bounds."""
+        self.timelines: list[Timeline | None] = [None] * len(self.lowers)
+        self._final = [False] * len(self.lowers)
+
+    def plan(self) -> Plan:
+        pairs = zip(self.timelines, self.engine.instance.scenarios, strict=True)
+        schedules = [timeline.schedule(scenario) for timeline, scenario in pairs if timeline]
+        assert len(schedules) == len(self.timelines), "the cost is not finite"
+        return Plan(self.engine.feeder.allocation(self.placement), schedules)

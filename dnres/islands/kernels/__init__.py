@@ -1,0 +1,31 @@
+"""The hot loops, compiled by numba. They use plain loops, which compile far faster than array expressions."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, and cache on disk."""
+    # numba checks only a function's own file, and would keep stale copies of the kernels that it calls.
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(_Function, numba.njit(cache=True, **settings)(function))
+    except RuntimeError:  # No folder is writable.
+        return cast(_Function, numba.njit(**settings)(function))

@@ -1,0 +1,69 @@
+"""A good placement, quickly and without proof."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dnres.islands.blocks import Layout
+from dnres.islands.engine import Engine
+from dnres.islands.feeder import Placement
+from dnres.islands.kernels import Floats, Ints
+from dnres.islands.placements import sort_twins, spare_budget
+from dnres.islands.timeline import solve_stage
+
+_MOST_SCENARIOS = 20
+_MOST_SWEEPS = 4
+_MOST_SITES_DISPATCHED = 40
+_SHARE_OF_TIME = 0.25
+
+
+def promising_placement(engine: Engine) -> Placement:
+    """Move one DER at a time to its best site, until none moves."""
+    feeder, monitor = engine.feeder, engine.monitor
+    deadline = monitor.elapsed + _SHARE_OF_TIME * monitor.remaining
+    placement, estimate = (feeder.unplaced,) * len(feeder.ders), math.inf
+    for sweep in range(_MOST_SWEEPS):
+        before = placement
+        for der in range(len(feeder.ders)):
+            if monitor.should_stop() or (sweep and monitor.elapsed > deadline):
+                break
+            if placement[der] != feeder.unplaced or spare_budget(feeder, placement) > 0:
+                moves = np.tile(placement, (feeder.unplaced + 1, 1))
+                moves[:, der] = range(len(moves))
+                placement, estimate = _best_move(engine, moves, placement, estimate, deadline)
+        if placement == before:
+            break
+    return tuple(sort_twins(feeder, np.array([placement], np.int64))[0].tolist())
+
+
+def _best_move(
+    engine: Engine, moves: Ints, best: Placement, estimate: float, deadline: float
+) -> tuple[Placement, float]:
+    """Judge by the reach bound, plus what voltage costs once every line is repaired."""
+    floors = engine.copper.floors(moves)
+    hopes = _reach_estimates(engine, moves, floors, deadline)
+    settled = max(float(engine.settled_periods[:_MOST_SCENARIOS].mean()), engine.feeder.horizon / 4)
+    for row in np.argsort(hopes, kind="stable")[:_MOST_SITES_DISPATCHED].tolist():
+        if hopes[row] >= estimate:
+            break
+        move = tuple(moves[row].tolist())
+        whole = solve_stage(Layout(engine.copper.intact, move), engine.solver, 0, 0)
+        if (cost := hopes[row] + settled * max(whole.cost - floors[row], 0)) < estimate:
+            best, estimate = move, cost
+        if engine.monitor.elapsed > deadline:
+            break
+    return best, estimate
+
+
+def _reach_estimates(engine: Engine, moves: Ints, floors: Floats, deadline: float) -> Floats:
+    total, weight = np.zeros(len(moves)), 0.0
+    for share, scenario in zip(
+        engine.instance.weights, engine.instance.scenarios[:_MOST_SCENARIOS], strict=False
+    ):
+        total += share * engine.reach_bounds(scenario, moves, floors)
+        weight += share
+        if engine.monitor.elapsed > deadline:
+            break
+    return engine.feeder.site_cost(moves) + total / weight

@@ -1,0 +1,73 @@
+"""`enumerate`: every distinct allocation in turn, each dropped as soon as it is proven worse."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from dnres.instance import Instance
+from dnres.islands.appraisal import Appraisal
+from dnres.islands.engine import Engine
+from dnres.islands.feeder import Placement
+from dnres.islands.placements import placement_chunks
+from dnres.monitor import Monitor
+from dnres.options import Options
+from dnres.recourse import Recourse, make_recourse
+from dnres.result import Outcome, Plan, dark_plan
+
+_CHUNK = 20_000
+
+
+def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
+    """Exact, unless the recourse is greedy."""
+    with monitor.building():
+        engine, recourse = Engine(instance, monitor), make_recourse(instance, options, monitor)
+    exact = options.recourse != "greedy"
+    best = dark_plan(instance)
+    incumbent, seen_bound, unseen_bound = best.cost(instance), math.inf, engine.family_bound()
+    work: Counter[str] = Counter()
+    for _, rows in placement_chunks(engine.feeder, _CHUNK):
+        hopes = engine.objective_bounds(rows, engine.reach_bounds)
+        for at in np.argsort(hopes, kind="stable").tolist():
+            monitor.report(incumbent, min(incumbent, seen_bound, unseen_bound) if exact else None)
+            if monitor.should_stop():
+                break
+            work["allocations_bounded"] += 1
+            if hopes[at] < incumbent:
+                plan, bound = _try(engine, recourse, tuple(rows[at].tolist()), incumbent, work)
+                seen_bound = min(seen_bound, max(bound, hopes[at]))
+                if plan and plan.cost(instance) < incumbent:
+                    best, incumbent = plan, plan.cost(instance)
+        if monitor.should_stop():
+            break
+    else:
+        unseen_bound = math.inf
+    work.update(recourse.work)
+    if not exact:
+        return Outcome(best, None, work, notes=["With greedy schedules, this is a heuristic."])
+    return Outcome(best, float(min(incumbent, seen_bound, unseen_bound)), work)
+
+
+def _try(
+    engine: Engine, recourse: Recourse, placement: Placement, incumbent: float, work: Counter[str]
+) -> tuple[Plan | None, float]:
+    """The placement's plan, unless it is dropped on the way, and a bound on its cost."""
+    bounds = Appraisal.from_copper(engine, placement)
+    if bounds.bound < incumbent:
+        bounds = Appraisal.from_copper(engine, placement, engine.floor(placement))
+    allocation, schedules = engine.feeder.allocation(placement), []
+    work["allocations_evaluated"] += bounds.bound < incumbent
+    for at, scenario in enumerate(engine.instance.scenarios):
+        if bounds.bound >= incumbent:
+            return None, bounds.bound
+        stage = recourse.solve(allocation, scenario)
+        if stage.schedule is None:
+            return None, math.inf if stage.infeasible else bounds.bound
+        schedules.append(stage.schedule)
+        # A heuristic recourse is compared by its own costs.
+        bounds.lowers[at] = (
+            stage.schedule.cost if stage.bound is None else max(stage.bound, bounds.lowers[at])
+        )
+    return Plan(allocation, schedules), bounds.bound
