@@ -126,7 +126,7 @@ class Assembly:
         ]
 
     def _limits(self, terms: dict[str, float]) -> Record:
-        limits = {}
+        limits: Record = {}
         for forms in (("min_fraction",), ("v_min", "v2_min"), ("v_max", "v2_max")):
             stated = {
                 form: terms[form] for form in forms if form in terms and not self.options.given(forms[0])

@@ -21,8 +21,9 @@ def failure_probabilities(network: Network, feeder: Feeder, options: ImportOptio
         f"Assumed {ASSUMED_LENGTH_KM:g} km, for failures only, for lines without a length", unmeasured
     )
     rate = _rate(lengths, options)
+    expected = _expected(lengths, rate)
     network.notes.append(
-        f"Assumed {rate:.3g} failures per km of overhead line: {_expected(lengths, rate):.3g} lines fail on average"
+        f"Assumed {rate:.3g} failures per km of overhead line: {expected:.3g} lines fail on average"
         if any(lengths)
         else "No line can fail: each is underground, a switch, a transformer or at the substation"
     )

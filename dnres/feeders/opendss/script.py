@@ -139,8 +139,8 @@ class Script:
             if re.search(r"file\s*=", text, re.IGNORECASE):
                 raise ValueError("values in another file are not read here; write them into the script")
             self._engine.Text.Command(f'{command} "{kind}.{name}" {text}')
-            if kind == "line":
-                self.length_units |= {name: p.value.lower() for p in parameters if p.name.startswith("u")}
+            if kind == "line" and (units := [p.value for p in parameters if p.name.startswith("u")]):
+                self.length_units[name] = units[-1].lower()
         elif command == "new" and kind in _CURVES and name not in self.withheld[kind]:
             self.withheld[kind][name] = {}
             self._define_curve(kind, name)

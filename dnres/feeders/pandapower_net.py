@@ -1,0 +1,234 @@
+"""pandapower networks, as objects or saved as JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dnres.errors import InputError, import_extra
+from dnres.feeders.network import Branch, Demand, Network, star_branches, unused_name
+from dnres.files import read_json
+
+_GENERATION = ("gen", "sgen", "asymmetric_sgen", "storage")
+_UNSUPPORTED = ("dcline", "tcsc", "svc", "ssc", "vsc", "line_dc")
+_DATA_MODULES = {"pandas", "pandas.core.frame", "numpy"}
+_DATA_CLASSES = {"DataFrame", "int32", "int64", "float32", "float64", "bool", "bool_"}
+
+
+def read_pandapower_file(path: Path) -> Network:
+    document = read_json(path)
+    tables = document.get("_object", document) if isinstance(document, dict) else {}
+    if isinstance(tables, dict) and {"format", "substation"} <= tables.keys():
+        raise InputError(f"{path}: is an instance already; `dnres tables` exports it for editing")
+    if "bus" not in tables:
+        raise InputError(f"{path}: not a pandapower network, since it has no bus table")
+    pandapower = import_extra("pandapower", "pandapower", "Reading a pandapower network")
+    try:
+        tables = json.loads(tables) if isinstance(tables, str) else tables
+        # pandapower imports whatever module a file names, so it is shown the plain data only.
+        plain = {name: table for name, table in tables.items() if _is_plain_data(table)}
+        text = json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain})
+        with warnings.catch_warnings(action="ignore"):
+            net = pandapower.from_json_string(text, convert=True)
+    except Exception as error:  # A damaged file can make pandapower raise anything.
+        raise InputError(f"{path}: pandapower cannot read it: {error}") from error
+    if lost := sorted(tables.keys() - plain.keys() & {"bus", "line", "trafo", "trafo3w", "switch", "load"}):
+        raise InputError(
+            f"{path}: the table {lost[0]} holds Python objects; pass the loaded network to import_feeder"
+        )
+    return read_pandapower(net, str(path), path.stem)
+
+
+def _is_plain_data(value: Any) -> bool:
+    if isinstance(value, list):
+        return all(map(_is_plain_data, value))
+    if not isinstance(value, dict):
+        return True
+    if "_module" in value and (
+        value["_module"] not in _DATA_MODULES or value.get("_class") not in _DATA_CLASSES
+    ):
+        return False
+    if value.get("_class") == "DataFrame":
+        return _is_plain_data(json.loads(value["_object"]))
+    return all(map(_is_plain_data, value.values()))
+
+
+def read_pandapower(net: Any, origin: str = "pandapower network", name: str = "feeder") -> Network:
+    try:
+        return _Reader(net, Network(str(net.get("name") or name), origin)).read()
+    except (AttributeError, KeyError, TypeError, ValueError, ZeroDivisionError) as error:
+        raise InputError(
+            f"{origin}: a table lacks a value, or refers to a missing element: {error!r}"
+        ) from error
+
+
+def _labels(table: Any, prefix: str) -> dict[int, str]:
+    """The elements' names if each has its own, and otherwise their indices."""
+    names = [str(name).strip() for name in table["name"].dropna()] if "name" in table else []
+    if len(set(filter(None, names))) == len(table):
+        return dict(zip(table.index, names, strict=True))
+    return {index: f"{prefix}{index}" for index in table.index}
+
+
+def _short_circuit(percent: float, real_percent: float, mva: float) -> complex:
+    return complex(real_percent, math.sqrt(max(percent**2 - real_percent**2, 0))) / 100 / mva
+
+
+class _Reader:
+    def __init__(self, net: Any, network: Network) -> None:
+        self._net, self._network = net, network
+        self._bus = _labels(net.bus, "")
+        self._kv = net.bus.vn_kv.to_dict()
+        self._live = net.bus.in_service.to_dict()
+        self._open = {(row.et, row.element, row.bus) for _, row in self._rows("switch") if not row.closed}
+        self._taken: set[str] = set()
+
+    def read(self) -> Network:
+        network = self._network
+        slacks = [(name, row) for name, row in self._in_service("gen") if getattr(row, "slack", False)]
+        network.sources = [self._bus[row.bus] for _, row in (*self._in_service("ext_grid"), *slacks)]
+        network.branches = [*self._lines(), *self._transformers(), *self._three_windings(), *self._couplers()]
+        network.loads = list(self._loads())
+        network.capacitors = list(self._shunts())
+        network.positions = dict(self._positions())
+        generation = [name for table in _GENERATION for name, _ in self._in_service(table)]
+        network.note(
+            "Dropped existing generation and storage", [n for n in generation if n not in dict(slacks)]
+        )
+        unsupported = [name for table in _UNSUPPORTED for name, _ in self._rows(table)]
+        network.note("Dropped elements that the model has no place for", unsupported)
+        self._note_ratios()
+        return network
+
+    def _rows(self, table: str) -> Iterator[tuple[str, Any]]:
+        if table in self._net:
+            yield from zip(
+                _labels(self._net[table], table).values(), self._net[table].itertuples(), strict=True
+            )
+
+    def _in_service(self, table: str) -> Iterator[tuple[str, Any]]:
+        return ((name, row) for name, row in self._rows(table) if row.in_service and self._live[row.bus])
+
+    def _is_closed(self, switch_type: str, row: Any, *buses: int) -> bool:
+        connected = all(self._live[bus] and (switch_type, row.Index, bus) not in self._open for bus in buses)
+        return connected and bool(getattr(row, "in_service", True))
+
+    def _branch(self, name: str, buses: tuple[int, int], impedance: complex, **facts: Any) -> Branch:
+        self._taken.add(name := unused_name(name, self._taken))
+        ends = self._bus[buses[0]], self._bus[buses[1]]
+        return Branch(name, ends, complex(impedance), kv=float(self._kv[buses[0]]), **facts)
+
+    def _lines(self) -> Iterator[Branch]:
+        for name, row in self._rows("line"):
+            buses = row.from_bus, row.to_bus
+            ohms = complex(row.r_ohm_per_km, row.x_ohm_per_km) * row.length_km / row.parallel
+            facts = {"length_km": float(row.length_km), "underground": str(getattr(row, "type", "")) == "cs"}
+            closed = self._is_closed("l", row, *buses)
+            yield self._branch(name, buses, ohms / self._kv[row.from_bus] ** 2, closed=closed, **facts)
+
+    def _transformers(self) -> Iterator[Branch]:
+        for name, row in self._rows("trafo"):
+            buses = row.lv_bus, row.hv_bus
+            impedance = _short_circuit(row.vk_percent, row.vkr_percent, row.sn_mva * row.parallel)
+            impedance *= (row.vn_lv_kv / self._kv[row.lv_bus]) ** 2
+            branch = self._branch(
+                name, buses, impedance, kind="transformer", closed=self._is_closed("t", row, *buses)
+            )
+            yield replace(branch, ends=(branch.ends[1], branch.ends[0]))
+
+    def _three_windings(self) -> Iterator[Branch]:
+        for name, row in self._rows("trafo3w"):
+            buses = row.hv_bus, row.mv_bus, row.lv_bus
+            high_middle = _short_circuit(
+                row.vk_hv_percent, row.vkr_hv_percent, min(row.sn_hv_mva, row.sn_mv_mva)
+            )
+            middle_low = _short_circuit(
+                row.vk_mv_percent, row.vkr_mv_percent, min(row.sn_mv_mva, row.sn_lv_mva)
+            )
+            high_low = _short_circuit(
+                row.vk_lv_percent, row.vkr_lv_percent, min(row.sn_hv_mva, row.sn_lv_mva)
+            )
+            legs = star_branches(name, [self._bus[bus] for bus in buses], high_middle, high_low, middle_low)
+            for leg, bus in zip(legs, buses, strict=True):
+                yield replace(leg, closed=self._is_closed("t3", row, bus))
+
+    def _couplers(self) -> Iterator[Branch]:
+        """Switches between buses, and series impedances."""
+        for name, row in self._rows("switch"):
+            if row.et == "b":
+                buses, ohms = (row.bus, row.element), getattr(row, "z_ohm", 0)
+                # pandapower's power flow gives a switch twice as much resistance as reactance.
+                impedance = (2 + 1j) / math.sqrt(5) * ohms / self._kv[row.bus] ** 2 if ohms > 0 else 0
+                yield self._branch(
+                    name,
+                    buses,
+                    impedance,
+                    kind="switch",
+                    closed=self._is_closed("b", row, *buses) and bool(row.closed),
+                )
+        for name, row in self._rows("impedance"):
+            buses = row.from_bus, row.to_bus
+            impedance = complex(row.rft_pu, row.xft_pu) / row.sn_mva
+            yield self._branch(
+                name, buses, impedance, kind="transformer", closed=self._is_closed("", row, *buses)
+            )
+
+    def _loads(self) -> Iterator[Demand]:
+        powers = {
+            "load": lambda row: complex(row.p_mw, row.q_mvar) * row.scaling,
+            "asymmetric_load": lambda row: (
+                row.scaling
+                * complex(row.p_a_mw + row.p_b_mw + row.p_c_mw, row.q_a_mvar + row.q_b_mvar + row.q_c_mvar)
+            ),
+            "motor": _motor_mva,
+            "ward": _ward_mva,
+            "xward": _ward_mva,
+        }
+        idle = []
+        for table, mva in powers.items():
+            for name, row in self._rows(table):
+                if row.in_service:
+                    yield Demand(name, self._bus[row.bus], 1000 * mva(row))
+                else:
+                    idle.append(name)
+        self._network.note("Dropped loads that are out of service", idle)
+        scaled = [name for name, row in self._in_service("load") if row.scaling != 1]
+        self._network.note("Multiplied loads by their scaling", scaled)
+
+    def _shunts(self) -> Iterator[Demand]:
+        for name, row in self._in_service("shunt"):
+            yield Demand(name, self._bus[row.bus], 1000 * complex(row.p_mw, row.q_mvar) * row.step)
+
+    def _positions(self) -> Iterator[tuple[str, dict[str, float]]]:
+        for _, row in self._rows("bus"):
+            point = getattr(row, "geo", None)
+            point = json.loads(point) if isinstance(point, str) else point
+            if isinstance(point, dict) and point.get("type") == "Point":
+                x, y = map(float, point["coordinates"][:2])
+                if math.isfinite(x + y):
+                    yield self._bus[row.Index], {"x": x, "y": y}
+
+    def _note_ratios(self) -> None:
+        shifted = []
+        for table in ("trafo", "trafo3w"):
+            for name, row in self._rows(table):
+                ratio = row.vn_hv_kv / row.vn_lv_kv * self._kv[row.lv_bus] / self._kv[row.hv_bus]
+                if row.in_service and (abs(row.tap_pos - row.tap_neutral) > 0 or abs(ratio - 1) > 1e-3):
+                    shifted.append(name)
+        self._network.note(
+            "Assumed the nominal ratio of transformers that have another tap or rating", shifted
+        )
+
+
+def _motor_mva(row: Any) -> complex:
+    mw = row.pn_mech_mw / row.efficiency_percent * row.loading_percent * row.scaling
+    return complex(mw, mw * math.tan(math.acos(row.cos_phi)))
+
+
+def _ward_mva(row: Any) -> complex:
+    return complex(row.ps_mw + row.pz_mw, row.qs_mvar + row.qz_mvar)

@@ -1,0 +1,88 @@
+"""The tables and their columns, and how people may spell them."""
+
+from __future__ import annotations
+
+import re
+from typing import Literal, NamedTuple
+
+from dnres.files import spreadsheet_text
+
+Type = Literal["text", "number", "flag"]
+
+
+class Layout(NamedTuple):
+    columns: dict[str, Type]
+    required: tuple[str, ...]
+
+
+def _layout(required: str, text: str, numbers: str = "", flags: str = "") -> Layout:
+    groups: tuple[tuple[Type, str], ...] = (("text", text), ("number", numbers), ("flag", flags))
+    return Layout({name: kind for kind, names in groups for name in names.split()}, tuple(required.split()))
+
+
+LAYOUTS = {
+    "settings": _layout("setting value", "setting value"),
+    "lines": _layout(
+        "from to",
+        "id from to kind",
+        "r_ohm x_ohm r_ohm_per_km x_ohm_per_km r_pu x_pu kv "
+        "length_km length_m length_mi length_kft length_ft failure_probability",
+        "underground closed",
+    ),
+    "nodes": _layout("id", "id", "x y lat lon"),
+    "loads": _layout(
+        "node",
+        "node",
+        "p_kw q_kvar p_mw q_mvar p_pu q_pu power_factor "
+        "min_fraction shed_cost control_cost v_min v_max v2_min v2_max",
+    ),
+    "sites": _layout("node", "node", "cost"),
+    "ders": _layout(
+        "id", "id", "p_max_kw q_max_kvar p_max_mw q_max_mvar p_max_pu q_max_pu droop_slope v_ref v2_ref"
+    ),
+    "scenarios": _layout("id failed", "id failed", "weight"),
+}
+LOAD_TERMS = ("min_fraction", "shed_cost", "control_cost", "v_min", "v_max", "v2_min", "v2_max")
+TEXT_SETTINGS = ("name", "description", "source", "substation")
+NUMBER_SETTINGS = ("format", "base_mva", "base_kv", "period_hours", "der_budget", "crews", "periods")
+
+_SYNONYMS = {
+    "from": "from_node from_bus bus1",
+    "to": "to_node to_bus bus2",
+    "node": "bus",
+    "id": "name",
+    "setting": "key parameter",
+    "p_kw": "kw",
+    "q_kvar": "kvar",
+    "r_ohm": "r_ohms",
+    "x_ohm": "x_ohms",
+    "r_ohm_per_km": "r_ohm_km",
+    "x_ohm_per_km": "x_ohm_km",
+    "power_factor": "pf",
+    "closed": "status in_service",
+    "lat": "latitude",
+    "lon": "longitude",
+}
+
+
+def squeezed(header: str) -> str:
+    """`P (kW)`, `p kw` and `p_kw` are one header."""
+    return re.sub(r"[\W_]", "", header.casefold().replace("\N{GREEK SMALL LETTER OMEGA}", "ohm"))
+
+
+def spellings(table: str) -> dict[str, str]:
+    """The column that each squeezed header means."""
+    columns = LAYOUTS[table].columns
+    others = {word: column for column in columns for word in _SYNONYMS.get(column, "").split()}
+    others |= {"nodes": {"node": "id", "bus": "id"}, "scenarios": {"scenario": "id"}}.get(table, {})
+    return {squeezed(word): column for word, column in (others | {name: name for name in columns}).items()}
+
+
+def guarded(text: str) -> str:
+    """Text that no spreadsheet runs as a formula, and that `unguarded` restores exactly."""
+    bare = text.lstrip("'")
+    return f"'{text}" if spreadsheet_text(bare) != bare else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and guarded(text[1:]) == text else text

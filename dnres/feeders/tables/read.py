@@ -1,0 +1,247 @@
+"""Build a network, with its planning data, from tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+from dnres.documents import check_format
+from dnres.errors import Fault, InputError, InvalidDocumentError, suggest
+from dnres.feeders.network import KM_PER_UNIT, Branch, Demand, Kind, Network, significant, some, unused_name
+from dnres.feeders.options import ImportOptions
+from dnres.feeders.tables.layout import LOAD_TERMS, NUMBER_SETTINGS, TEXT_SETTINGS, squeezed
+from dnres.feeders.tables.records import Table, typed, typed_tables
+from dnres.feeders.tables.sheets import csv_sheets, workbook_sheets
+from dnres.instance.schema import FORMAT
+
+Values = dict[str, Any]
+
+_SETTINGS = {squeezed(name): name for name in TEXT_SETTINGS + NUMBER_SETTINGS}
+_MAY_BE_BLANK = ("base_mva", "period_hours", "periods")
+"""Blank means that the instance has none, whereas a missing row means the default."""
+_LENGTHS = {f"length_{unit}": KM_PER_UNIT[unit] for unit in ("km", "m", "mi", "kft", "ft")}
+
+
+def read_tables(path: Path, options: ImportOptions) -> Network:
+    network = Network(path.resolve().stem, str(path))
+    notes = network.notes
+    sheets = csv_sheets(path, options.encoding, notes) if path.is_dir() else workbook_sheets(path, notes)
+    if missing := [table for table in ("lines", "loads") if table not in sheets]:
+        example = "`dnres tables case33bw --out example` writes a set to start from"
+        raise InputError(f"{path}: has no table called {' or '.join(missing)}; {example}")
+    faults: list[Fault] = []
+    tables = typed_tables(sheets, options.decimal, faults, notes)
+    _Reader(network, tables, faults).read()
+    return network
+
+
+def _needed(values: Values, column: str) -> Any:
+    if column not in values:
+        raise ValueError(f"{column} is blank")
+    return values[column]
+
+
+def _one_of(values: Values, scales: dict[str, Callable[[], float]], optional: bool = False) -> float | None:
+    """A quantity that has a column for each unit."""
+    filled = [column for column in scales if column in values]
+    if len(filled) > 1:
+        raise ValueError(f"{' and '.join(filled)} are both filled; keep one")
+    if not filled and not optional:
+        raise ValueError(f"needs a value in one of the columns {', '.join(scales)}")
+    return values[filled[0]] * scales[filled[0]]() if filled else None
+
+
+class _Reader:
+    def __init__(self, network: Network, tables: dict[str, Table], faults: list[Fault]) -> None:
+        self._network, self._study, self._settings = network, network.study, network.study.settings
+        self._tables, self._faults = tables, faults
+        self._buses: set[str] = set()
+        self._lines: set[str] = set()
+        self._scenarios: dict[str, Values] = {}
+
+    def read(self) -> None:
+        self._each_row("settings", self._setting)
+        check_format(self._settings, "tables", FORMAT, self._network.origin)
+        self._stop_at_faults()
+        self._each_row("lines", self._line)
+        self._stop_at_faults()
+        self._study.sites = [] if "sites" in self._tables else None
+        self._study.ders = [] if "ders" in self._tables else None
+        steps = {
+            "nodes": self._node,
+            "loads": self._load,
+            "sites": self._site,
+            "ders": self._der,
+            "scenarios": self._scenario,
+        }
+        for table, step in steps.items():
+            self._each_row(table, step)
+        self._stop_at_faults()
+        self._study.scenarios = list(self._scenarios.values())
+        self._study.has_failure_probabilities = "failure_probability" in self._tables["lines"].columns
+        self._network.sources = self._sources()
+        self._settle_power_base()
+
+    def _each_row(self, table: str, step: Callable[[Values], None]) -> None:
+        for row in self._tables[table].rows if table in self._tables else ():
+            try:
+                step(row.values)
+            except ValueError as error:
+                self._faults.append(Fault(row.place, str(error)))
+
+    def _stop_at_faults(self) -> None:
+        if self._faults:
+            raise InvalidDocumentError(self._network.origin, self._faults)
+
+    def _setting(self, values: Values) -> None:
+        word = _needed(values, "setting")
+        if (name := _SETTINGS.get(squeezed(word))) is None:
+            raise ValueError(f"unknown setting {word!r}{suggest(word, _SETTINGS.values())}")
+        if name in self._settings:
+            raise ValueError(f"{name} is set twice")
+        if "value" in values:
+            value = typed(
+                values["value"],
+                "text" if name in TEXT_SETTINGS else "number",
+                self._tables["settings"].notation,
+            )
+            if name in ("base_mva", "base_kv") and not 1e-6 <= value <= 1e6:
+                raise ValueError(f"{name} should be above 0 and at most 1,000,000")
+            self._settings[name] = value
+        elif name in _MAY_BE_BLANK:
+            self._settings[name] = None
+
+    def _base_mva(self) -> float:
+        if "base_mva" not in self._settings:
+            raise ValueError("a per-unit value needs the setting base_mva")
+        return float(self._settings["base_mva"] or 1)
+
+    def _settle_power_base(self) -> None:
+        """Keep per-unit data without a base as it is, but give kW a base."""
+        in_kw = any("p_pu" not in row.values for row in self._tables["loads"].rows)
+        if in_kw and self._settings.get("base_mva", 1) is None:
+            self._settings["base_mva"] = 1.0
+
+    def _line(self, values: Values) -> None:
+        ends = _needed(values, "from"), _needed(values, "to")
+        name = values.get("id") or unused_name("L{}-{}".format(*ends), self._lines)
+        if name in self._lines:
+            raise ValueError(f"the id {name!r} is repeated")
+        self._lines.add(name)
+        self._buses.update(ends)
+        if (kind := values.get("kind", "line").lower()) not in get_args(Kind):
+            raise ValueError(f"kind {kind!r} should be line, switch or transformer")
+        length = _one_of(values, {column: km.__float__ for column, km in _LENGTHS.items()}, optional=True)
+        kv = values.get("kv", self._settings.get("base_kv"))
+        impedance = complex(*(self._impedance(values, part, kv, length) for part in "rx"))
+        facts = {
+            key: values[key] for key in ("underground", "closed", "failure_probability") if key in values
+        }
+        length = length if length is None or "length_km" in values else significant(length)
+        self._network.branches.append(Branch(name, ends, impedance, kind, kv, length, **facts))
+
+    def _impedance(self, values: Values, part: str, kv: float | None, km: float | None) -> float:
+        def per_ohm() -> float:
+            if kv is None or not 1e-6 <= kv <= 1e6:
+                raise ValueError("ohms need a voltage above 0: the setting base_kv, or a column kv")
+            return 1 / kv**2
+
+        def per_ohm_km() -> float:
+            if km is None:
+                raise ValueError("ohms per km need a length")
+            return km * per_ohm()
+
+        scales = {
+            f"{part}_ohm": per_ohm,
+            f"{part}_ohm_per_km": per_ohm_km,
+            f"{part}_pu": lambda: 1 / self._base_mva(),
+        }
+        if (value := _one_of(values, scales) or 0) < 0:
+            raise ValueError(f"{part} is negative")
+        return value
+
+    def _power(self, values: Values, quantity: str, optional: bool = False) -> float | None:
+        """In kW or kvar."""
+        unit = "w" if quantity.startswith("p") else "var"
+        scales = {
+            f"{quantity}_k{unit}": lambda: 1.0,
+            f"{quantity}_m{unit}": lambda: 1e3,
+            f"{quantity}_pu": lambda: 1e3 * self._base_mva(),
+        }
+        return _one_of(values, scales, optional)
+
+    def _known(self, name: str, known: set[str], kind: str) -> str:
+        if name in known:
+            return name
+        alike = [other for other in known if other.lstrip("0").casefold() == name.lstrip("0").casefold()]
+        hint = f"; ids are text, so it differs from {alike[0]!r}" if alike else ""
+        raise ValueError(f"the table of lines has no {kind} {name!r}{hint}")
+
+    def _node(self, values: Values) -> None:
+        node = self._known(_needed(values, "id"), self._buses, "node")
+        if node in self._network.positions:
+            raise ValueError(f"the id {node!r} is repeated")
+        self._network.positions[node] = {axis: value for axis, value in values.items() if axis != "id"}
+
+    def _load(self, values: Values) -> None:
+        node = self._known(_needed(values, "node"), self._buses, "node")
+        kw, kvar = self._power(values, "p") or 0, self._power(values, "q", optional="power_factor" in values)
+        if kvar is None:
+            if not 0 < abs(values["power_factor"]) <= 1:
+                raise ValueError("power_factor should be above 0 and at most 1, or negative if leading")
+            kvar = kw * math.tan(math.acos(values["power_factor"]))
+        terms = {term: values[term] for term in LOAD_TERMS if term in values}
+        if node in self._study.load_terms and (terms or self._study.load_terms[node]):
+            raise ValueError(f"node {node!r} has a load already; loads with costs or limits cannot be merged")
+        self._study.load_terms[node] = terms
+        self._network.loads.append(Demand(node, node, complex(kw, kvar)))
+
+    def _site(self, values: Values) -> None:
+        self._known(_needed(values, "node"), self._buses, "node")
+        assert self._study.sites is not None
+        self._study.sites.append(values)
+
+    def _der(self, values: Values) -> None:
+        der = {
+            "id": _needed(values, "id"),
+            **{size: self._power(values, size) for size in ("p_max", "q_max")},
+        }
+        droop = {
+            key.removeprefix("droop_"): values[key]
+            for key in ("droop_slope", "v_ref", "v2_ref")
+            if key in values
+        }
+        assert self._study.ders is not None
+        self._study.ders.append(der | {"droop": droop or None})
+
+    def _scenario(self, values: Values) -> None:
+        """A scenario has a row for each failed line."""
+        name = _needed(values, "id")
+        scenario = self._scenarios.setdefault(name, {"id": name, "failed": []})
+        if "weight" in values and scenario.setdefault("weight", values["weight"]) != values["weight"]:
+            raise ValueError(f"scenario {name!r} has another weight in an earlier row")
+        if "failed" in values:
+            scenario["failed"].append(self._known(values["failed"], self._lines, "line"))
+
+    def _sources(self) -> list[str]:
+        try:
+            return self._named_sources() if "substation" in self._settings else self._inferred_source()
+        except ValueError as error:
+            raise InputError(f"{self._network.origin}, setting substation: {error}") from None
+
+    def _named_sources(self) -> list[str]:
+        text = self._settings["substation"]
+        names = [text] if text in self._buses else [name.strip() for name in text.split(",")]
+        return [self._known(name, self._buses, "node") for name in names]
+
+    def _inferred_source(self) -> list[str]:
+        branches = self._network.branches
+        unfed = sorted({b.ends[0] for b in branches} - {b.ends[1] for b in branches})
+        if len(unfed) != 1:
+            raise ValueError(
+                f"is missing, and the lines do not show it: it may be {some(unfed) or 'any node'}"
+            )
+        self._network.notes.append(f"Assumed that the substation is {unfed[0]!r}, since no line leads to it")
+        return unfed

@@ -1,0 +1,126 @@
+"""Typed records from grids of cells. Every fault is gathered, with its table, row and column."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from dnres.errors import Fault
+from dnres.feeders.tables.layout import LAYOUTS, NUMBER_SETTINGS, Type, spellings, squeezed
+from dnres.feeders.tables.numbers import Notation, marks_shown
+from dnres.feeders.tables.sheets import Sheet, header_row
+
+_FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "1", "x", "on", "closed", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("no", "n", "false", "0", "off", "open", "falsch", "faux", "falso"), False),
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    values: dict[str, Any]
+    """By column; a blank cell is left out."""
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[Row]
+    notation: Notation
+
+
+def typed_tables(
+    sheets: dict[str, Sheet], decimal: str | None, faults: list[Fault], notes: list[str]
+) -> dict[str, Table]:
+    cells = {name: _cells(name, sheet, faults, notes) for name, sheet in sheets.items()}
+    shown = {name: marks_shown(_numeric_cells(name, rows)) for name, (_, rows) in cells.items()}
+    tables = {}
+    for name, (columns, rows) in cells.items():
+        # Tables that were saved alike share a decimal mark.
+        delimiter = sheets[name].delimiter
+        alike = set().union(*(shown[other] for other in sheets if sheets[other].delimiter == delimiter))
+        marks = shown[name] or alike or ({"."} if delimiter == "," else set())
+        notation = Notation(decimal or (min(marks) if len(marks) == 1 else None), stated=bool(decimal))
+        tables[name] = Table(columns, [_typed(name, row, notation, faults) for row in rows], notation)
+    return tables
+
+
+def _numeric_cells(table: str, rows: list[Row]) -> Iterator[object]:
+    types = LAYOUTS[table].columns
+    for row in rows:
+        yield from (cell for column, cell in row.values.items() if types[column] == "number")
+        if squeezed(str(row.values.get("setting"))) in map(squeezed, NUMBER_SETTINGS):
+            yield row.values.get("value")
+
+
+def _cells(table: str, sheet: Sheet, faults: list[Fault], notes: list[str]) -> tuple[list[str], list[Row]]:
+    _, start = header_row(table, sheet.rows)
+    header = [str(cell) for cell in sheet.rows[start]] if sheet.rows else []
+    place = f"{sheet.label}, row {start + 1}"
+    columns = _columns(table, header, place, faults, notes)
+    if missing := [name for name in LAYOUTS[table].required if name not in columns.values()]:
+        faults.append(Fault(place, f"the header lacks the column {' and '.join(missing)}"))
+        return [], []
+    # An unquoted decimal comma shifts the later cells. That shows in the count, even if the last is blank.
+    width = max(len(header), min((len(cells) for cells in sheet.rows[start + 1 :] if any(cells)), default=0))
+    rows = []
+    for number, cells in enumerate(sheet.rows[start + 1 :], start + 2):
+        place = f"{sheet.label}, row {number}"
+        values = {columns[at]: cell for at, cell in enumerate(cells) if at in columns and cell != ""}
+        if sheet.delimiter and values and (len(cells) > width or any(cells[len(header) :])):
+            problem = f"has more cells than the header; put a value that holds {sheet.delimiter!r} in quotes"
+            faults.append(Fault(place, problem))
+        elif values and cells != header:
+            rows.append(Row(place, values))
+    return list(columns.values()), rows
+
+
+def _columns(
+    table: str, header: list[str], place: str, faults: list[Fault], notes: list[str]
+) -> dict[int, str]:
+    known = spellings(table)
+    words = [squeezed(text) for text in header]
+    proper = {squeezed(column) for column in LAYOUTS[table].columns}
+    columns: dict[int, str] = {}
+    for at, (text, word) in enumerate(zip(header, words, strict=True)):
+        column = known.get(word)
+        stands_in = column and word not in proper and squeezed(column) in words
+        if column in columns.values() and not stands_in:
+            faults.append(Fault(place, f"the column {column} appears twice"))
+        elif column and not stands_in:
+            columns[at] = column
+        elif near := difflib.get_close_matches(word, proper.difference(words), n=1, cutoff=0.8):
+            faults.append(Fault(place, f"unknown column {text!r}; did you mean {known[near[0]]!r}?"))
+        elif word:
+            notes.append(f"Skipped the unknown column {text!r} in {place}")
+    return columns
+
+
+def _typed(table: str, row: Row, notation: Notation, faults: list[Fault]) -> Row:
+    layout, values = LAYOUTS[table], {}
+    for column, cell in row.values.items():
+        try:
+            is_setting = table == "settings" and column == "value"  # Its type depends on its row.
+            values[column] = cell if is_setting else typed(cell, layout.columns[column], notation)
+        except ValueError as error:
+            faults.append(Fault(f"{row.place}, {column}", str(error)))
+    return Row(row.place, values)
+
+
+def typed(cell: Any, kind: Type, notation: Notation) -> Any:
+    if kind == "number":
+        return notation.number(cell)
+    if isinstance(cell, float):
+        cell = f"{cell:.15g}"
+    if not isinstance(cell, str | int):
+        raise ValueError(
+            f"the spreadsheet has made a date of this, {cell}; format the column as text and retype it"
+        )
+    if kind == "text":
+        return str(cell)
+    if str(cell).casefold() not in _FLAGS:
+        raise ValueError(f"{cell!r} should be yes or no")
+    return _FLAGS[str(cell).casefold()]
