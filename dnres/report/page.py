@@ -67,7 +67,8 @@ def _writable(text: str) -> str:
 @contextmanager
 def new_figure(width: float = 9.0, height: float = 3.6) -> Iterator[Figure]:
     """A figure in the pages' style, whatever the user's matplotlibrc says. Draw inside the block."""
-    from matplotlib import cycler, style
+    from cycler import cycler
+    from matplotlib import style
     from matplotlib.figure import Figure
 
     with style.context(["default", {**_PLOT_STYLE, "axes.prop_cycle": cycler(color=PALETTE)}]):

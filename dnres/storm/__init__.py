@@ -1,0 +1,19 @@
+"""From a hurricane track to line failure probabilities. docs/storm.md gives the equations."""
+
+from dnres.storm.exposure import Exposure, expose
+from dnres.storm.geography import Point, parse_point
+from dnres.storm.reader import read_track
+from dnres.storm.settings import StormSettings, parse_settings
+from dnres.storm.track import Fix, Track
+
+__all__ = [
+    "Exposure",
+    "Fix",
+    "Point",
+    "StormSettings",
+    "Track",
+    "expose",
+    "parse_point",
+    "parse_settings",
+    "read_track",
+]

@@ -1,0 +1,59 @@
+"""HURDAT2: for each storm, a header such as `AL092022, IAN, 40,` and then one row for each fix."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+
+from dnres.errors import InputError
+from dnres.storm.track import Fix, Listing, Row, Track, parse_intensity, parse_position, parse_time, reading
+
+_STORM_ID = re.compile(r"[A-Z]{2}\d{6}")
+_RADIUS_COLUMN = 20  # Releases before 2022 end just before it.
+
+
+def is_header(row: Row) -> bool:
+    return bool(_STORM_ID.fullmatch(row.cells[0]))
+
+
+def list_storms(rows: list[Row], source: str) -> list[Listing]:
+    """`rows` start with a header."""
+    storms, body = [], list[Row]()
+    for row in rows:
+        if is_header(row):
+            body = []
+            storms.append(Listing(row.cells[0], row.cell(1) or "UNNAMED", partial(_read, row, body, source)))
+        elif row.cells[0][:1].isdigit() or any(row.cells[4:]):  # Anything else is a remark or a footer.
+            body.append(row)
+    return storms
+
+
+def _read(header: Row, body: list[Row], source: str) -> Track:
+    stated = header.cell(2)
+    if stated.isdecimal() and int(stated) != len(body):
+        cause = "the file looks truncated" if len(body) < int(stated) else "a header may be missing"
+        raise InputError(
+            f"{source}, line {header.number}: {header.cells[0]} announces {stated} rows but has {len(body)}; "
+            f"{cause}. If you changed the rows on purpose, correct the count."
+        )
+    fixes = []
+    for row in body:
+        with reading(source, row):
+            fixes.append(_fix(row))
+    return Track(header.cells[0], header.cell(1) or "UNNAMED", tuple(fixes))
+
+
+def _fix(row: Row) -> Fix:
+    # Published releases have rows that lack the comma between latitude and longitude.
+    if len(position := re.split(r"(?<=[NS]) +", row.cell(4))) == 2:
+        row = Row(row.number, [*row.cells[:4], *position, *row.cells[5:]])
+    if len(row.cells) < 8:
+        raise ValueError(
+            f"a HURDAT2 row has at least 8 fields, up to the pressure; this has {len(row.cells)}"
+        )
+    date, clock, _, _, lat, lon, wind, pressure = row.cells[:8]
+    return Fix(
+        parse_time(date + (clock and clock.zfill(4))),  # A spreadsheet saves 0600 as 600.
+        *parse_position(lat, lon, tenths=False),
+        *parse_intensity(wind, pressure, row.cell(_RADIUS_COLUMN)),
+    )
