@@ -1,0 +1,7 @@
+"""The report of a plan: one HTML page, or CSV tables."""
+
+from dnres.report.plan.html import write_page
+from dnres.report.plan.summary import PlanSummary, summarise
+from dnres.report.plan.tables import write_orders, write_tables
+
+__all__ = ["PlanSummary", "summarise", "write_orders", "write_page", "write_tables"]

@@ -1,0 +1,149 @@
+"""The map of a feeder, and the data from which the page's script replays each scenario on it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections import defaultdict
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from dnres.report.plan.layout import WIDTH, Layout, lay_out
+from dnres.report.plan.summary import Case, PlanSummary
+
+RISK_COLOURS = ("#f2c55c", "#f0973c", "#e05a2b", "#b3202c", "#650a33")
+SAFE_COLOUR = "#aab4c0"
+REPLAY_BYTES = 3_000_000
+_MOST_LABELS = 150
+
+
+class Mark(NamedTuple):
+    x: float
+    y: float
+    text: str
+
+
+class FeederMap:
+    """Node `n` is a position in `Tree.nodes`, and line `n` is the one that feeds it."""
+
+    def __init__(self, summary: PlanSummary) -> None:
+        self.summary = summary
+        self.tree = tree = summary.instance.tree
+        self.layout: Layout = lay_out(summary.instance)
+        self.width = WIDTH
+        self.lines = [summary.instance.lines[line] for line in tree.feed[1:]]
+        self.loads = sorted(summary.instance.loads, key=lambda load: tree.index[load.node])
+        self.stroke = max(1.1, min(4.0, 32 / math.sqrt(len(tree.nodes))))
+        self.risks = [
+            summary.failure_shares.get(line.id, 0.0)
+            if line.failure_probability is None
+            else line.failure_probability
+            for line in self.lines
+        ]
+        served = (risk for risk, parent in zip(self.risks, tree.parent[1:], strict=True) if parent)
+        self.risk_step = _round_step(max(served, default=0) / len(RISK_COLOURS))
+
+    def mark(self, node: int, text: str = "") -> Mark:
+        point = self.layout.points[node]
+        return Mark(round(point.real, 1), round(point.imag, 1), text)
+
+    def paths(self) -> list[tuple[str, str, bool]]:
+        """Each line's path, colour, and whether it is at the substation."""
+        drawn = []
+        for node, risk in enumerate(self.risks, start=1):
+            parent = self.tree.parent[node]
+            (x0, y0, _), (x1, y1, _) = self.mark(parent), self.mark(node)
+            middle = round((x0 + x1) / 2, 1)
+            bend = "L" if self.layout.geographic or y0 == y1 else f"C{middle} {y0} {middle} {y1} "
+            drawn.append((f"M{x0} {y0}{bend}{x1} {y1}", self._colour(risk if parent else 0), not parent))
+        return drawn
+
+    def _colour(self, risk: float) -> str:
+        if not risk or not self.risk_step:
+            return SAFE_COLOUR
+        return RISK_COLOURS[min(int(risk / self.risk_step * (1 - 1e-9)), len(RISK_COLOURS) - 1)]
+
+    def risk_legend(self) -> list[tuple[str, str]]:
+        step = 100 * self.risk_step
+        grades = enumerate(RISK_COLOURS if step else ())
+        return [(SAFE_COLOUR, "0"), *((colour, f"to {(grade + 1) * step:.3g}%") for grade, colour in grades)]
+
+    def load_dots(self) -> list[tuple[Mark, float]]:
+        """Each load with a diameter, so that area follows demand."""
+        largest = max((load.p for load in self.loads), default=1)
+        return [
+            (
+                self.mark(self.tree.index[load.node]),
+                round(self.stroke * (1.8 + 3 * math.sqrt(load.p / largest)), 1),
+            )
+            for load in self.loads
+        ]
+
+    def sites(self) -> list[Mark]:
+        ders = defaultdict(list)
+        for der, node in self.summary.result.allocation.items():
+            ders[self.tree.index[node]].append(der)
+        return [self.mark(node, ", ".join(names)) for node, names in ders.items()]
+
+    def labels(self) -> list[Mark]:
+        named = self.tree.nodes if len(self.tree.nodes) <= _MOST_LABELS else ()
+        return [self.mark(node, name) for node, name in enumerate(named) if node]
+
+    def replay(self) -> dict[str, Any]:
+        """What plan.js reads."""
+        summary, index = self.summary, self.tree.index
+        return {
+            "nodes": self.tree.nodes,
+            "parent": self.tree.parent,
+            "lines": ["", *(line.id for line in self.lines)],
+            "risk": [0, *(float(f"{100 * risk:.3g}") for risk in self.risks)],
+            "loads": [[index[load.node], self._power(load.p)] for load in self.loads],
+            "ders": [[der, index[node]] for der, node in summary.result.allocation.items()],
+            "power": summary.units.power,
+            "hours": summary.instance.period_hours,
+            "horizon": summary.instance.horizon,
+            "scenarios": self._scenarios(),
+        }
+
+    def _power(self, per_unit: float) -> float:
+        return float(f"{per_unit * self.summary.units.per_unit:.5g}")
+
+    def _scenarios(self) -> list[dict[str, Any]]:
+        """All of them if they fit; otherwise the costliest, with the rest taken evenly by cost."""
+        cases = self.summary.cases
+        line_at = {line.id: node for node, line in enumerate(self.lines, start=1)}
+        by_cost = sorted(range(len(cases)), key=lambda case: -cases[case].schedule.cost)
+        # Read backwards, binary numbers halve the gaps in turn: 0, 1/2, 1/4, 3/4 and so on.
+        ranks = sorted(range(len(cases)), key=lambda rank: f"{rank:020b}"[::-1])
+        kept, size = {}, 0
+        for case in (by_cost[rank] for rank in ranks):
+            kept[case] = self._scenario(cases[case], line_at)
+            size += len(json.dumps(kept[case], separators=(",", ":")))
+            if size > REPLAY_BYTES:
+                break
+        return [kept[case] for case in sorted(kept)]
+
+    def _scenario(self, case: Case, line_at: dict[str, int]) -> dict[str, Any]:
+        states = []
+        for dispatch in case.schedule.dispatch:
+            percents = (round(100 * dispatch.served.get(load.node, 0)) for load in self.loads)
+            runs = [[percent, len(list(run))] for percent, run in groupby(percents)]
+            outputs = [self._power(dispatch.ders[der].p) for der in self.summary.result.allocation]
+            states.append({"period": dispatch.period, "served": runs, "output": outputs})
+        return {
+            "id": case.scenario.id,
+            "cost": float(f"{case.schedule.cost:.9g}"),
+            "failed": [line_at[line] for line in case.failed],
+            "repairs": [[line_at[repair.line], repair.period] for repair in case.schedule.repairs],
+            "states": states,
+        }
+
+
+def _round_step(least: float) -> float:
+    """The smallest round number that is at least `least`."""
+    if least < 1e-300:
+        return 0.0
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(
+        step * decade for step in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if step * decade >= least * (1 - 1e-9)
+    )
