@@ -9,7 +9,7 @@ import numpy as np
 
 from dnres.solvers.program import Program
 
-OBJECTIVE = "cost"
+OBJECTIVE = "obj"
 RHS = "RHS"
 ROW_TYPES = {"<": "L", "=": "E", ">": "G"}
 

@@ -53,9 +53,13 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
             command += ["-mipStart", "start"]
         # The text form of the solution keeps only eight digits.
         command += ["-solve", "-saveSolution", "solution", "-quit"]
-        log = Log(watch)
+        log, trusted_until = Log(watch), watch.remaining() / 2
         for line in _output(command, scratch, watch):
             log.read(line)
+        if log.ending in ("infeasible", "infeasible_or_unbounded"):
+            # CBC also says "infeasible" when its clock runs out, and that clock counts preprocessing twice.
+            in_doubt = watch.should_stop() or watch.remaining() < trusted_until
+            return Answer("stopped" if in_doubt else log.ending, nodes=watch.nodes)
         return _answer(program, log, scratch / "solution", watch)
 
 
@@ -105,9 +109,6 @@ def _output(command: list[str], scratch: Path, watch: Watch) -> Iterator[str]:
 
 
 def _answer(program: Program, log: Log, solution: Path, watch: Watch) -> Answer:
-    if log.ending in ("infeasible", "infeasible_or_unbounded"):
-        # CBC also says "infeasible" when the clock runs out during its preprocessing.
-        return Answer("stopped" if watch.should_stop() else log.ending, nodes=watch.nodes)
     saved = _read_solution(solution, program)
     if log.ending is None or saved is None:
         if watch.should_stop():

@@ -1,0 +1,31 @@
+"""The extensive form that is exported, and against which a solution file is checked."""
+
+from __future__ import annotations
+
+from dnres.api import with_default_sample
+from dnres.errors import InputError
+from dnres.instance import Instance
+from dnres.model import build_model
+from dnres.options import Options
+from dnres.solvers.layout import Layout
+
+MAX_COLUMNS = 3_000_000
+
+
+def sample_options(instance: Instance) -> Options:
+    """An instance without scenarios always gets the default sample, so `verify` can draw it again."""
+    return with_default_sample(instance, Options())
+
+
+def extensive_form(instance: Instance, formulation: str, *, fold_tail: bool) -> Layout:
+    per_period = (
+        4 * len(instance.lines) + 2 * len(instance.loads) + 2 * len(instance.sites) * len(instance.ders)
+    )
+    needed = (1 + len(instance.repairable(scenario)) for scenario in instance.scenarios)
+    columns = per_period * sum(min(n, instance.horizon) if fold_tail else instance.horizon for n in needed)
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"the model of {instance.name!r} has about {columns:,} columns, above the limit of {MAX_COLUMNS:,} "
+            "for export. Use fewer scenarios or periods, or solve it with: dnres solve --method search"
+        )
+    return Layout(build_model(instance, formulation=formulation, fold_tail=fold_tail))
