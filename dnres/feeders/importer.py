@@ -65,7 +65,7 @@ def _read(source: Any, options: ImportOptions) -> Network:
         return read_pandapower(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a feeder is a path or a pandapower network, not {type(source).__name__}")
-    if not os.path.exists(source):
+    if not os.path.exists(source):  # noqa: PTH110 - never raises
         raise InputError(f"{source}: no such file or folder")
     path = _master_file(Path(source)) or Path(source)
     match ".xlsx" if path.is_dir() else path.suffix.lower():

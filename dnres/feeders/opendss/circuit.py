@@ -140,10 +140,9 @@ def _series_elements(engine: Any, network: Network, lines: dict[str, Branch]) ->
         if not closed:
             network.branches.append(replace(branch, closed=False))
             continue
-        nodes, width = active.NodeOrder(), active.NumConductors()
-        conductors = [(terminals[row // width], node) for row, node in enumerate(nodes)]
+        nodes = np.array(active.NodeOrder())
         matrix = np.asarray(active.YPrim()).view(complex).reshape(len(nodes), len(nodes))
-        yield Element(branch, conductors, matrix)
+        yield Element(branch, np.repeat(terminals, active.NumConductors()), nodes, matrix)
 
 
 def _shunt_kvar(engine: Any, name: str) -> float:
@@ -210,8 +209,9 @@ def _no_load_voltages(engine: Any) -> dict[str, complex]:
     for name in shunts:
         engine.Circuit.Disable(name)
     engine.Text.Command("batchedit load..* enabled=no")
-    engine.Text.Command("batchedit transformer..* %imag=0 %noloadloss=0")
-    engine.Text.Command("batchedit line..* r1=0.001 x1=0.001 r0=0.001 x0=0.001 c1=0 c0=0 length=1 units=none")
+    engine.Text.Command("batchedit transformer..* %imag=0 %noloadloss=0 ppm=1")
+    # A trace of capacitance stays, or a dead conductor would make the matrix singular.
+    engine.Text.Command("batchedit line..* r1=.01 r0=.01 x1=0 x0=0 c1=.05 c0=.05 length=1 units=none")
     engine.Solution.SolveDirect()
     volts = np.asarray(engine.Circuit.AllBusVolts()).view(complex)
     if not np.isfinite(volts).all():

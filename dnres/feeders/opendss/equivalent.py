@@ -1,9 +1,10 @@
 """The single-phase equivalent of multi-phase elements.
 
-Take `u`, the phasors of an element's conductors with no load anywhere, and `Y`, the block of its
-admittance matrix that couples two buses. If every phase sags by the same fraction, the element delivers
-power in proportion to `-u2^H Y u1`, which is therefore its per-unit admittance. This one rule covers any
-number of phases, any winding connection and any voltage level, and parallel elements simply add.
+Both rules start from `u`, the phasors of an element's conductors with no load anywhere, and so hold for
+any number of phases, any winding connection and any voltage level. The results are per unit on 1 MVA.
+
+- A line whose phases carry like shares of the power has the impedance `u^H Z u / |u|^4`.
+- A transformer whose phases sag alike has the admittance `-u2^H Y21 u1`.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from dnres.feeders.network import Branch, significant, star_branches
 
 Phasors = NDArray[np.complex128]
 
+_BASE_VA = 1e6
 _LIVE_VOLTS = 10.0
 _DIGITS = 6
 
@@ -27,45 +29,73 @@ class Element:
     """A series element. Its branch still lacks impedance, voltage and phases."""
 
     branch: Branch
-    conductors: list[tuple[str, int]]
-    """The bus and node of each row of the matrix."""
+    buses: NDArray[np.str_]
+    nodes: NDArray[np.int_]
+    """With `buses`, where each row of the matrix connects."""
     admittance: Phasors
 
 
 def equivalent_branches(element: Element, voltages: dict[str, complex]) -> list[Branch]:
-    """One branch, or three for a transformer whose windings lie at three buses."""
-    volts = np.array([voltages.get(f"{bus}.{node}", 0j) for bus, node in element.conductors])
-    volts[np.abs(volts) < _LIVE_VOLTS] = 0
-    buses = list(dict.fromkeys(bus for bus, _ in element.conductors))
-    at_bus = np.array(
-        [
-            [volt * (bus == at) for volt, (at, _) in zip(volts, element.conductors, strict=True)]
-            for bus in buses
-        ]
+    """One branch, or three for a transformer whose windings lie at three buses.
+
+    A dead element keeps its branch as it is, to be reported with all else that no source reaches.
+    """
+    volts = np.array(
+        [voltages.get(f"{b}.{n}", 0j) for b, n in zip(element.buses, element.nodes, strict=True)]
     )
-    coupling = -(at_bus.conj() @ element.admittance @ at_bus.T) / 1e6
+    volts[np.abs(volts) < _LIVE_VOLTS] = 0
+    return _transformer(element, volts) if element.branch.kind == "transformer" else [_line(element, volts)]
+
+
+def _line(element: Element, volts: Phasors) -> Branch:
+    count = len(volts) // 2
+    series = -element.admittance[:count, count:]
+    near = _centred(volts[:count])
+    # Leaving a neutral out of the admittance matrix is Kron's reduction.
+    live = np.flatnonzero((near != 0) & (series.diagonal() != 0))
+    if not live.size:
+        return element.branch
+    near = near[live]
+    impedance = near.conj() @ np.linalg.solve(series[np.ix_(live, live)], near) / np.vdot(near, near) ** 2
+    return replace(
+        element.branch,
+        impedance=_tidy(impedance * _BASE_VA),
+        kv=significant(math.sqrt(3) * float(np.abs(near).mean()) / 1000, 4),
+        phases=frozenset(element.nodes[live].tolist()),
+    )
+
+
+def _centred(volts: Phasors) -> Phasors:
+    """Refer three phases to their own centre. In a delta system, earth may be anywhere."""
+    if len(volts) < 3:
+        return volts
+    sides = np.abs(volts[:3] - volts[[1, 2, 0]])
+    if not sides.min() > 0.9 * sides.max():
+        return volts
+    return np.concatenate([volts[:3] - volts[:3].mean(), np.zeros(len(volts) - 3)])
+
+
+def _transformer(element: Element, volts: Phasors) -> list[Branch]:
+    buses = list(dict.fromkeys(element.buses.tolist()))
     if len(buses) > 3:
         raise ValueError(f"{element.branch.id} joins {len(buses)} buses; at most three are supported")
-    if not coupling[0, 1:].all():  # Dead: it is reported with all else that no source reaches.
+    at_bus = np.array([volts * (element.buses == bus) for bus in buses])
+    coupling = -(at_bus.conj() @ element.admittance @ at_bus.T) / _BASE_VA
+    if not coupling[0, 1:].any():
         return [element.branch]
     if len(buses) == 3:
         y12, y13, y23 = coupling[0, 1], coupling[0, 2], coupling[1, 2]
-        determinant = y12 * y13 + y12 * y23 + y13 * y23
-        pairs = (_tidy(y / determinant) for y in (y13 + y23, y12 + y23, y12 + y13))
-        return star_branches(element.branch.id, buses, *pairs)
-    live = np.flatnonzero(at_bus[0])
-    return [
-        replace(
-            element.branch,
-            impedance=_tidy(1 / coupling[0, 1]),
-            kv=significant(math.sqrt(3) * float(np.abs(volts[live]).mean()) / 1000, 4),
-            phases=frozenset(element.conductors[row][1] for row in live),
-        )
-    ]
+        if determinant := y12 * y13 + y12 * y23 + y13 * y23:
+            pairs = (_tidy(y / determinant) for y in (y13 + y23, y12 + y23, y12 + y13))
+            return star_branches(element.branch.id, buses, *pairs)
+    fed = int(np.flatnonzero(coupling[0, 1:])[0]) + 1
+    phases = frozenset(element.nodes[at_bus[0] != 0].tolist())
+    impedance = _tidy(1 / coupling[0, fed])
+    return [replace(element.branch, ends=(buses[0], buses[fed]), impedance=impedance, phases=phases)]
 
 
 def _tidy(impedance: complex) -> complex:
     """Drop the digits that are noise of the no-load solution, and with them a tiny negative part."""
-    floor = abs(impedance) * 1e-3
-    parts = (0 if -floor < part < floor * 1e-3 else part for part in (impedance.real, impedance.imag))
+    size = abs(impedance)
+    parts = (0 if -1e-3 * size < part < 1e-6 * size else part for part in (impedance.real, impedance.imag))
     return complex(*(significant(part, _DIGITS) for part in parts))

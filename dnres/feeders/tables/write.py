@@ -17,7 +17,6 @@ from dnres.instance import Instance, load
 
 Grid = list[list[Any]]
 
-_CONVERTED_DIGITS = 15
 _WIDEST_COLUMN = 40
 
 
@@ -41,8 +40,7 @@ def _grids(instance: Instance) -> dict[str, Grid]:
 
     def scaled(key: str, **scales: float) -> list[dict[str, Any]]:
         return [
-            record
-            | {field: significant(record[field] * by, _CONVERTED_DIGITS) for field, by in scales.items()}
+            record | {field: _converted(record[field], by) for field, by in scales.items()}
             for record in document[key]
         ]
 
@@ -79,6 +77,12 @@ def _grids(instance: Instance) -> dict[str, Grid]:
             *([s.id, s.weight, line] for s in instance.scenarios for line in s.failed or [None]),
         ],
     }
+
+
+def _converted(per_unit: float, scale: float) -> float:
+    """The shortest number that reads back as the same per-unit value: 0.5 ohms, not 0.50000000000016."""
+    candidates = (significant(per_unit * scale, digits) for digits in range(6, 16))
+    return next((value for value in candidates if significant(value / scale) == per_unit), per_unit * scale)
 
 
 def _used(records: list[dict[str, Any]], *keys: str) -> list[str]:

@@ -1,0 +1,253 @@
+import math
+
+import pytest
+
+from dnres.errors import InputError
+from dnres.feeders import import_feeder
+from tests.feeders.measures import lindistflow, noted, ohms, total_kw
+
+pytestmark = pytest.mark.usefixtures("opendss")
+
+HEAD = """Clear
+New Circuit.Demo basekv=12.47 bus1=src pu=1.04 r1=0 x1=0.0001 r0=0 x0=0.0001
+New LineCode.three nphases=3 r1=0.3 x1=0.6 r0=0.9 x0=1.8 units=km
+New LineCode.one nphases=1 rmatrix=[0.8] xmatrix=[0.5] units=km
+New Line.head bus1=src bus2=a linecode=three length=1 units=km
+New Line.main bus1=a bus2=b linecode=three length=2 units=km
+New Load.big bus1=b kv=12.47 kw=900 kvar=300
+"""
+
+
+@pytest.fixture
+def feeder(tmp_path):
+    def write(extra="", head=HEAD, **options):
+        (tmp_path / "Master.dss").write_text(head + extra)
+        return import_feeder(tmp_path / "Master.dss", **options)
+
+    return write
+
+
+def line(imported, name):
+    return next(line for line in imported.instance.lines if line.id == name)
+
+
+def test_laterals_take_their_impedance_from_their_phases(feeder):
+    instance = feeder("""
+        New Line.single bus1=b.2 bus2=c.2 linecode=one length=1 units=km
+        New Line.double phases=2 bus1=b.1.3 bus2=d.1.3 rmatrix=[0.8|0.2 0.8] xmatrix=[0.6|0.2 0.6] length=1
+    """).instance
+    assert ohms(instance, "main") == pytest.approx(0.6 + 1.2j, rel=1e-4)
+    assert ohms(instance, "single") == pytest.approx(3 * (0.8 + 0.5j), rel=1e-4)
+    assert ohms(instance, "double") == pytest.approx(1.5 * (0.7 + 0.5j), rel=1e-4)
+
+
+def test_a_conductor_that_nothing_feeds_carries_nothing(feeder):
+    instance = feeder("""
+        New Line.single bus1=b.2 bus2=c.2 linecode=one length=1 units=km
+        New Line.wide bus1=c bus2=d r1=1 r0=1 x1=2 x0=2 length=1
+    """).instance
+    assert ohms(instance, "wide") == pytest.approx(3 + 6j, rel=1e-4)
+
+
+def test_length_units_mix(feeder):
+    imported = feeder("""
+        New Line.feet bus1=b bus2=c linecode=three length=5280 units=ft
+        New Line.coded bus1=b bus2=d linecode=three length=0.5
+        New Line.late bus1=b bus2=e length=2 units=miles r1=0.1 x1=0.1
+        New Line.bare bus1=b bus2=f length=2 r1=0.1 x1=0.1 linetype=ug
+    """)
+    lengths = [line(imported, name).length_km for name in ("feet", "coded", "late", "bare")]
+    assert lengths == pytest.approx([1.609344, 0.5, 3.218688, 0.6096])
+    assert ohms(imported.instance, "feet") == pytest.approx(1.609344 * (0.3 + 0.6j), rel=1e-4)
+    assert noted(imported, "without a unit", "(1): bare")
+    assert line(imported, "bare").underground
+    assert line(imported, "bare").failure_probability == 0
+
+
+def test_cables_given_by_geometry_are_underground(feeder):
+    imported = feeder("""
+        New CNData.cable k=13 DiaStrand=0.064 Rstrand=2.8 epsR=2.3 InsLayer=0.22 DiaIns=1.06 DiaCable=1.16
+        ~ Rac=0.0767 GMRac=0.2 diam=0.573 Runits=kft Radunits=in GMRunits=in
+        New LineGeometry.buried nconds=1 nphases=1 units=ft
+        ~cond=1 cncable=cable x=0 h=-4
+        New Line.drop bus1=b.1 bus2=c.1 geometry=buried length=100 units=m
+    """)
+    assert line(imported, "drop").underground
+    assert line(imported, "drop").r > 0
+
+
+BELOW_B = {
+    "two levels": """
+        New Transformer.t buses=[b c] conns=[delta wye] kvs=[12.47 0.48] kvas=[500 500] xhl=5 %rs=[.5 .5]
+        New Line.low bus1=c bus2=far r1=0.01 x1=0.01 length=1
+        New Load.x bus1=far kv=0.48 kw=200 kvar=80""",
+    "centre tap": """
+        New Line.tap bus1=b.3 bus2=c.3 linecode=one length=1 units=km
+        New Transformer.t phases=1 windings=3 buses=[c.3 d.1.0 d.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]
+        ~ %rs=[.6 1.2 1.2] xhl=2.04 xht=2.04 xlt=1.36 %imag=0.5
+        New Line.triplex phases=2 bus1=d.1.2 bus2=far.1.2 rmatrix=[.04|.01 .04] xmatrix=[.02|.01 .02] length=1
+        New Load.x phases=2 bus1=far.1.2 kv=0.208 kw=20 kvar=5""",
+    "three windings": """
+        New Transformer.t windings=3 buses=[b far d] conns=[wye wye delta] kvs=[12.47 4.16 .48]
+        ~ kvas=[2000 2000 2000] %rs=[.5 .5 .5] xhl=7 xht=9 xlt=5
+        New Load.x bus1=far kv=4.16 kw=600 kvar=300
+        New Load.y bus1=d conn=delta kv=0.48 kw=300 kvar=200""",
+    "bank and reactor": """
+        New Transformer.ra phases=1 buses=[b.1 c.1] kvs=[7.2 7.2] kvas=[300 300] xhl=3
+        New Transformer.rb like=ra buses=[b.2 c.2]
+        New Transformer.rc like=ra buses=[b.3 c.3]
+        New Reactor.limit bus1=c bus2=far r=1 x=(2 3 *)
+        New Load.x bus1=far kv=12.47 kw=500 kvar=300""",
+}
+
+
+@pytest.mark.parametrize("case", BELOW_B)
+def test_balanced_equipment_drops_as_much_voltage_as_in_opendss(feeder, opendss, case):
+    script = HEAD.replace("pu=1.04", "pu=1") + BELOW_B[case] + "\nbatchedit load..* vminpu=0.7\n"
+    ours = lindistflow(feeder(head=script).instance)
+    engine = opendss.NewContext()
+    engine(script + f"set voltagebases=[12.47 4.16 0.48 {0.12 * math.sqrt(3)}]\ncalcv\nsolve")
+    engine.Circuit.SetActiveBus("far")
+    assert ours["far"] < 0.98
+    assert ours["far"] == pytest.approx(engine.Bus.puVmagAngle()[0], abs=0.003)
+
+
+TIE = "New Line.side bus1=a bus2=c linecode=three length=1 units=km\nNew Line.tie bus1=b bus2=c switch=y\n"
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "~ enabled=no",
+        "Disable Line.tie",
+        "Open Line.tie term=2",
+        "open line.TIE 1",
+        "Line.tie.enabled=false",
+        "BatchEdit Line.ti.* enabled=no",
+        "New SwtControl.s SwitchedObj=Line.tie SwitchedTerm=1 Action=Open",
+        "New Recloser.r MonitoredObj=Line.tie state=open",
+    ],
+)
+def test_an_open_switch_breaks_the_loop(feeder, opening):
+    imported = feeder(TIE + opening)
+    assert [line.id for line in imported.instance.lines] == ["head", "main", "side"]
+    assert noted(imported, "open or disabled", "tie")
+
+
+def test_a_closed_loop_is_refused_until_it_is_opened(feeder):
+    with pytest.raises(InputError, match=r"(?s)tie, side, main.*--open tie"):
+        feeder(TIE)
+    assert line(feeder(TIE, open="Line.Main"), "tie").kind == "switch"
+
+
+def test_phases_that_take_separate_paths_are_no_loop(feeder):
+    paths = "".join(
+        f"New Line.in{n} bus1=b.{n} bus2=m{n}.{n} linecode=one length=0.001\n"
+        f"New Line.out{n} bus1=m{n}.{n} bus2=c.{n} linecode=one length=0.001\n"
+        for n in (1, 2, 3)
+    )
+    imported = feeder(paths + "New Load.x bus1=c kw=100")
+    assert total_kw(imported.instance) == pytest.approx(1000)
+    assert noted(imported, "other phases", "(2)")
+
+
+def test_says_what_it_drops_and_keeps_a_load_at_the_source(feeder):
+    imported = feeder("""
+        New Load.station bus1=src kw=50
+        New Load.export bus1=a kw=-70
+        New Load.off bus1=a kw=5 enabled=no
+        New Line.adrift bus1=p bus2=q
+        New Load.adrift bus1=q kw=30
+        New Capacitor.bank bus1=b kvar=150 kv=12.47
+        New Generator.diesel bus1=b kw=100
+        New PVSystem.roof bus1=b pmpp=5
+    """)
+    assert total_kw(imported.instance) == pytest.approx(950)
+    for words in [
+        ("-70 kW", "export"),
+        ("30 kW", "adrift"),
+        ("150 kvar",),
+        ("diesel", "roof"),
+        ("disabled", "off"),
+    ]:
+        assert noted(imported, *words)
+
+
+def test_capacitors_can_join_the_nearest_load(feeder):
+    instance = feeder("New Capacitor.bank bus1=a kvar=200 kv=12.47", keep_capacitors=True).instance
+    assert instance.loads[0].q * instance.base_mva == pytest.approx(0.1)
+
+
+def test_two_sources_merge(feeder):
+    imported = feeder("""
+        New Vsource.second bus1=src2 basekv=4.16
+        New Line.other bus1=src2 bus2=z r1=1 x1=1 length=1
+        New Load.z bus1=z kv=4.16 pf=1 xfkva=200 allocationfactor=0.5
+    """)
+    assert imported.instance.substation_lines == {"head", "other"}
+    assert total_kw(imported.instance) == pytest.approx(1000)
+    assert ohms(imported.instance, "other", kv=4.16) == pytest.approx(1 + 1j, rel=1e-4)
+
+
+def test_files_are_found_as_on_windows(feeder, tmp_path):
+    (tmp_path / "Parts").mkdir()
+    (tmp_path / "Parts" / "MORE LOADS.DSS").write_text("redirect inner.dss")
+    (tmp_path / "Parts" / "Inner.dss").write_bytes(
+        "! café\r\nnew load.x bus1=a kw=@size\r\n".encode("cp1252")
+    )
+    (tmp_path / "XY.csv").write_text("Bus,X,Y\nA, 1.5, 2\nB 3 4 ! end\n")
+    instance = feeder("""
+        /* redirect nowhere.dss
+        */
+        var @size=100
+        Redirect "parts\\more loads.dss"
+        BusCoords xy.CSV
+        SetBusXY src 0 -1
+    """).instance
+    assert total_kw(instance) == pytest.approx(1000)
+    assert {node.id: (node.x, node.y) for node in instance.nodes} == {
+        "a": (1.5, 2),
+        "b": (3, 4),
+        "src": (0, -1),
+    }
+
+
+def test_a_script_writes_nothing_and_starts_nothing(feeder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    imported = feeder(f"""
+        New LoadShape.day npts=2 mult=(file=absent.csv) action=dblsave
+        Edit Load.big daily=day
+        New EnergyMeter.m Line.head 1 action=save
+        New Generator.g bus1=b debugtrace=yes usermodel=absent.dll
+        Set editor=touch DemandInterval=yes tracecontrol=yes recorder=yes datapath={tmp_path}/made
+        Solve mode=daily
+        Show voltages
+        sh currents
+        Plot profile
+        Export voltages {tmp_path}/exported.csv
+        Save circuit dir={tmp_path}/saved
+        DOScmd touch {tmp_path}/ran
+        var @command=export
+        @command powers
+    """)
+    assert [path.name for path in tmp_path.iterdir()] == ["Master.dss"]
+    assert noted(imported, "Skipped", "show", "plot", "doscmd")
+    assert total_kw(imported.instance) == pytest.approx(900)
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ("Redirect absent.dss", "line 8: cannot find the file 'absent.dss'"),
+        ("Redirect master.dss", "line 8: master.dss includes itself"),
+        ("Frobnicate", "line 8: unknown OpenDSS command"),
+        ("New Lien.x bus1=a", "line 8: unknown class"),
+        ("New Line.x bus1=b bus2=c linecode=absent", "line 8: .*absent"),
+        ("New Line.x bus1=b bus2=c length=long", "line 8: "),
+        ("Clear", "defines no circuit"),
+        ("Disable Load.big", "no load above 0 kW"),
+    ],
+)
+def test_a_faulty_script_is_refused_with_its_place(feeder, extra, message):
+    with pytest.raises(InputError, match=message):
+        feeder(extra)

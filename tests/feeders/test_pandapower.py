@@ -1,0 +1,70 @@
+import json
+import sys
+
+import pytest
+
+from dnres.errors import InputError
+from dnres.feeders import import_feeder
+from tests.feeders.measures import lindistflow, noted, total_kw
+
+
+@pytest.fixture
+def net(pandapower):
+    """A three-winding substation, a ring with an open line switch, and a bus coupler."""
+    pp, net = pandapower, pandapower.create_empty_network()
+    high, bar, low, a, b, c = pp.create_buses(
+        net, 6, [110, 20, 10, 20, 20, 20], name=["hv", "bar", "lv", "a", "b", "c"]
+    )
+    net.bus.loc[a, "geo"] = json.dumps({"type": "Point", "coordinates": [7.5, 48.25]})
+    pp.create_ext_grid(net, high)
+    pp.create_transformer3w(net, high, bar, low, "63/25/38 MVA 110/20/10 kV")
+    for ends, kind, parallel in [((bar, a), "ol", 2), ((a, b), "cs", 1), ((b, bar), "ol", 1)]:
+        pp.create_line_from_parameters(net, *ends, 4, 0.4, 0.35, 0, 1, type=kind, parallel=parallel)
+    pp.create_switch(net, bar, 2, "l", closed=False)
+    pp.create_switch(net, b, c, "b")
+    pp.create_load(net, c, 4, 2, scaling=0.5)
+    pp.create_load(net, low, 5, 2)
+    pp.create_load(net, a, 9, 9, in_service=False)
+    pp.create_sgen(net, a, 0, name="roof")
+    return net
+
+
+def test_a_network_object_follows_its_power_flow(pandapower, net):
+    imported = import_feeder(net)
+    pandapower.runpp(net, numba=False)
+    ours = lindistflow(imported.instance)
+    assert [ours[name] for name in net.bus.name] == pytest.approx(list(net.res_bus.vm_pu), abs=0.001)
+    assert total_kw(imported.instance) == pytest.approx(7000)
+    lines = {line.id: line for line in imported.instance.lines}
+    assert (lines["line1"].underground, lines["switch1"].kind, lines["line0"].length_km) == (
+        True,
+        "switch",
+        4,
+    )
+    assert [(node.id, node.x, node.y) for node in imported.instance.nodes] == [("a", 7.5, 48.25)]
+    assert noted(imported, "open", "line2")
+    assert noted(imported, "generation", "roof")
+
+
+def test_switches_decide_the_topology(net):
+    net.switch["closed"] = True
+    with pytest.raises(InputError, match="--open line2"):
+        import_feeder(net)
+    net.switch["closed"] = False
+    assert noted(import_feeder(net), "2,000 kW of loads that no source reaches")
+
+
+def test_json_reads_like_the_object_and_imports_no_module_that_it_names(pandapower, net, tmp_path):
+    document = json.loads(pandapower.to_json(net))
+    document["_object"]["extra"] = {"_module": "tabnanny", "_class": "NannyNag", "_object": "{}"}
+    (tmp_path / "net.json").write_text(json.dumps(document), encoding="utf-16")
+    assert (
+        import_feeder(tmp_path / "net.json").instance.content_hash == import_feeder(net).instance.content_hash
+    )
+    assert "tabnanny" not in sys.modules
+
+
+def test_a_missing_bus_is_named(net):
+    net.load.loc[0, "bus"] = 77
+    with pytest.raises(InputError, match="77"):
+        import_feeder(net)
