@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,8 @@ _IMPORT = "sys.path[:] = sys.argv[3:]; import dnres.cluster.child as child"
 _CHILD = f"import sys; {_IMPORT}; child.serve()"
 # The guard's standard input ends when its parent does, even by SIGKILL.
 _GUARD = f"import sys; sys.stdin.read(); {_IMPORT}; child.clean_up(int(sys.argv[1]), sys.argv[2])"
+
+_CENSUS_SECONDS = 0.25  # Listing the offspring reads the whole process table.
 
 Inbox = queue.Queue[tuple["Child", Any]]
 
@@ -52,6 +55,7 @@ class Child:
         self._scratch = tempfile.mkdtemp(prefix="dnres-")
         self._log = Path(self._scratch, "log")
         self._offspring: set[psutil.Process] = set()
+        self._next_census = 0.0
         with self._log.open("wb") as log:
             variables = {**os.environ, **(environment or {}), "TMPDIR": self._scratch}
             self._process = self._start(
@@ -91,8 +95,10 @@ class Child:
 
     def resident_bytes(self) -> int:
         """The memory that it and its offspring hold now."""
-        family = _family(self._process.pid)
-        self._offspring = set(family) | {process for process in self._offspring if process.is_running()}
+        if time.monotonic() >= self._next_census:
+            self._next_census = time.monotonic() + _CENSUS_SECONDS
+            living = {process for process in self._offspring if process.is_running()}
+            self._offspring = living.union(_family(self._process.pid))
         total = 0
         for process in self._offspring:
             with suppress(psutil.Error):

@@ -79,7 +79,7 @@ def _next_finished(client: Any, finished: queue.Queue[Any], address: str) -> Any
 
 
 def is_abandoned() -> bool:
-    """Whether this is a Dask task whose client has gone. Dask cannot stop a task, so a long one should ask."""
+    """Whether this is a Dask task whose client has gone. Dask cannot stop a task; a long one asks."""
     if (distributed := sys.modules.get("distributed")) is None:
         return False
     try:

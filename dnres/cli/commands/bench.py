@@ -1,0 +1,126 @@
+"""`dnres bench`, `dnres compare` and `dnres generate`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from dnres.cli import arguments as shared
+from dnres.cli.terminal import say
+from dnres.errors import InputError, unknown_name
+
+POSITION = 70
+
+
+def register(app: typer.Typer) -> None:
+    for command in (bench, compare, generate):
+        app.command(rich_help_panel="Benchmark")(command)
+
+
+def bench(
+    suite: Annotated[str, Argument(metavar="SUITE", help="A TOML file, or smoke, standard, speed or scale.")],
+    out: Annotated[
+        Path | None, Option(metavar="RUN", help="The folder to fill. The same command resumes.")
+    ] = None,
+    workers: Annotated[int, Option(metavar="N", help="Runs at a time on this machine.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    shift: Annotated[
+        float | None, Option(metavar="SECONDS", help="Of the geometric mean; by default the suite's, or 10.")
+    ] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Delete the folder's runs, and measure anew.")] = False,
+    keep_results: Annotated[bool, Option("--keep-results", help="Save each run's whole result.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check the suite and list its runs.")] = False,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Run a suite, each run in its own process, and check every answer. Exits 1 on a wrong one."""
+    from dnres.cli import bench_view
+    from dnres.harness import run_suite
+    from dnres.harness.jobs import plan_suite
+
+    if dry_run:
+        bench_view.print_agenda(plan_suite(suite), as_json)
+        return
+    if out is None:
+        raise InputError("name the folder for the results with --out RUN, or check the suite with --dry-run")
+    try:
+        run = run_suite(
+            suite,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            shift=shift,
+            fresh=fresh,
+            keep_results=keep_results,
+            listener=bench_view.ProgressLog(),
+        )
+    except KeyboardInterrupt:
+        say(f"Interrupted. Finished runs are kept in {out}; the same command resumes.", stderr=True)
+        raise typer.Exit(130) from None
+    bench_view.print_run(run, as_json)
+    raise typer.Exit(1 if run.wrong else 0)
+
+
+def compare(
+    base: Annotated[Path, Argument(metavar="BASE_RUN", help="The baseline's folder.")],
+    new: Annotated[Path, Argument(metavar="NEW_RUN", help="The folder to judge.")],
+    timings: Annotated[str, Option(metavar="gate|advice", help="Whether a slowdown fails.")] = "gate",
+    slowdown: Annotated[float, Option(metavar="RATIO", help="The least time ratio that counts.")] = 1.5,
+    work_tolerance: Annotated[float, Option(metavar="SHARE", help="How much a counter may rise.")] = 0.05,
+    allow_skips: Annotated[bool, Option("--allow-skips", help="Pass where a solver is now missing.")] = False,
+    markdown: Annotated[Path | None, Option(metavar="FILE", help="Also write Markdown.")] = None,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")] = None,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Exit 1 on a wrong answer, a lost solve, a missing run, more work or a significant slowdown."""
+    from dnres.cli.bench_view import print_comparison
+    from dnres.files import write_text
+    from dnres.harness import gate
+
+    if timings not in ("gate", "advice"):
+        raise unknown_name("--timings", timings, ("gate", "advice"))
+    rules = gate.Rules(timings == "gate", slowdown, work_tolerance, allow_skips)
+    comparison = gate.compare_folders(base, new, rules)
+    if markdown:
+        write_text(markdown, gate.to_markdown(comparison))
+    if junit:
+        write_text(junit, gate.to_junit(comparison))
+    if as_json:
+        typer.echo(json.dumps(comparison.to_dict(), indent=2))
+    else:
+        print_comparison(comparison)
+    raise typer.Exit(0 if comparison.passed else 1)
+
+
+def generate(
+    context: typer.Context,
+    nodes: Annotated[int, Option(help="Nodes, not counting the substation.")] = 12,
+    loads: Annotated[int | None, Option(help="By default a third of the nodes.")] = None,
+    sites: Annotated[int | None, Option(help="By default half of the nodes, up to 40.")] = None,
+    ders: Annotated[int, Option(help="DERs, all of which may be placed.")] = 2,
+    crews: Annotated[int, Option(help="Repairs in a period.")] = 2,
+    periods: Annotated[int | None, Option(help="By default the number of lines.")] = None,
+    scenarios: Annotated[int, Option(help="Equally likely scenarios.")] = 5,
+    failures: Annotated[
+        int | None, Option(help="Failed lines in a scenario; by default a quarter, up to 12.")
+    ] = None,
+    capacity: Annotated[float, Option(help="All DERs' power as a share of the demand.")] = 0.85,
+    impedance: Annotated[float, Option(help="Scales r and x; more makes voltage bind.")] = 1.0,
+    varied: Annotated[bool, Option("--varied", help="Make loads and DERs unequal.")] = False,
+    seed: Annotated[int, Option(help="The same settings and seed give the same file.")] = 0,
+    name: Annotated[str | None, Option(help="By default made from the settings.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default, standard output.")] = None,
+) -> None:
+    """Make a random instance from a seed."""
+    from dnres import harness
+    from dnres.files import json_by_record
+    from dnres.instance import save
+
+    instance = harness.generate(**{key: value for key, value in context.params.items() if key != "out"})
+    if out:
+        save(instance, out)
+        say(f"Wrote {instance.name} to {out}")
+    else:
+        sys.stdout.write(json_by_record(instance.to_dict()))

@@ -1,0 +1,20 @@
+"""Suites, isolated runs, verdicts, statistics and comparison. docs/benchmarks.md describes these names."""
+
+from dnres.harness.bench import run_suite
+from dnres.harness.gate import Comparison, Rules, compare_folders
+from dnres.harness.generator import generate
+from dnres.harness.run import Run, load_run
+from dnres.harness.scores import leaderboard
+from dnres.harness.store import is_run
+
+__all__ = [
+    "Comparison",
+    "Rules",
+    "Run",
+    "compare_folders",
+    "generate",
+    "is_run",
+    "leaderboard",
+    "load_run",
+    "run_suite",
+]

@@ -1,0 +1,177 @@
+"""What changed between two run folders, and whether that fails the gate."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from dnres.errors import InputError
+from dnres.harness.gate.checks import Issue, Kind, lost_answers, more_work
+from dnres.harness.gate.timing import Calibration, Repeats, Timing, compare_times
+from dnres.harness.records import Cell
+from dnres.harness.run import Run, grouped, load_run
+from dnres.harness.store import is_run
+from dnres.harness.verdicts import Judged
+
+BASELINE, NEW_RUN = "the baseline", "the new run"
+
+
+@dataclass(frozen=True)
+class Rules:
+    gate_timings: bool = True
+    slowdown: float = 1.5
+    """The least time ratio that counts, however significant."""
+    work_tolerance: float = 0.05
+    allow_skips: bool = False
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.slowdown <= 1000:
+            raise InputError(f"--slowdown is a ratio from 1 to 1000, such as 1.5 (found {self.slowdown:g})")
+        if not 0 <= self.work_tolerance <= 1000:
+            raise InputError(
+                f"--work-tolerance is a share from 0, such as 0.05 (found {self.work_tolerance:g})"
+            )
+
+
+class Finding(NamedTuple):
+    subject: str
+    kind: Kind
+    message: str
+    fails: bool
+    """Otherwise it is advice."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    findings: list[Finding]
+    subjects: list[str] = field(default_factory=list)
+    """Every cell of either side."""
+    timings: dict[str, Timing] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def failures(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.fails]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    @property
+    def headline(self) -> str:
+        failures, advice = len(self.failures), len(self.findings) - len(self.failures)
+        verdict = "Passed" if self.passed else "Failed"
+        return f"{verdict}: {len(self.subjects)} compared, {failures} failing, {advice} with advice."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "compared": len(self.subjects),
+            "findings": [finding._asdict() for finding in self.findings],
+            "timings": {subject: asdict(timing) for subject, timing in self.timings.items()},
+            "notes": self.notes,
+        }
+
+
+def compare_folders(
+    base: str | os.PathLike[str], new: str | os.PathLike[str], rules: Rules | None = None
+) -> Comparison:
+    """A folder that is absent fails the gate: a benchmark that never ran must not pass."""
+    if absent := [(name, path) for name, path in ((BASELINE, base), (NEW_RUN, new)) if not is_run(path)]:
+        return Comparison(
+            [Finding(name, "missing run", f"{path} holds no run", True) for name, path in absent]
+        )
+    return compare(load_run(base), load_run(new), rules)
+
+
+def compare(base: Run, new: Run, rules: Rules | None = None) -> Comparison:
+    rules = rules or Rules()
+    base, new = _judged_with(base, new), _judged_with(new, base)
+    if empty := [name for name, run in ((BASELINE, base), (NEW_RUN, new)) if not run.attempted]:
+        return Comparison([Finding(name, "missing run", "is empty, or all skipped", True) for name in empty])
+    before, now = (grouped(run.runs, lambda run: run.cell) for run in (base, new))
+    findings = list(_unfinished(base, new))
+    timed: dict[Cell, tuple[Repeats, Repeats]] = {}
+    for cell in (cells := list({**before, **now})):
+        old, fresh = before.get(cell, []), now.get(cell, [])
+        issues = [*_wrong_answers(old, fresh), *(obstacles := list(_obstacles(old, fresh, rules)))]
+        if not obstacles:
+            issues += [*_changed_options(old[0], fresh[0]), *lost_answers(old, fresh)]
+            if all(run.verdict == "correct" and run.measurement.outcome == "finished" for run in old + fresh):
+                timed[cell] = [run.measurement for run in old], [run.measurement for run in fresh]
+                issues += more_work(*timed[cell], rules.work_tolerance)
+        findings += [Finding(str(cell), *issue) for issue in issues]
+    calibration = Calibration(base.measurements, new.measurements)
+    by_cell, by_entrant = compare_times(timed, calibration, rules.slowdown)
+    timings = {str(cell): timing for cell, timing in by_cell.items()}
+    timings |= {f"{entrant} overall": timing for entrant, timing in by_entrant.items()}
+    findings += _slowdowns(timings, rules)
+    findings.sort(key=lambda finding: not finding.fails)
+    return Comparison(findings, list(map(str, cells)), timings, list(_notes(by_cell, calibration, rules)))
+
+
+def _judged_with(run: Run, other: Run) -> Run:
+    manifest = run.manifest.model_copy(update={"known": {**other.manifest.known, **run.manifest.known}})
+    return Run.of(manifest, run.measurements, other.measurements)
+
+
+def _unfinished(base: Run, new: Run) -> Iterator[Finding]:
+    for name, run in ((BASELINE, base), (NEW_RUN, new)):
+        if missing := run.unfinished:
+            message = (
+                f"lacks {len(missing)} of its {len(run.manifest.planned)} runs, such as {missing[0].cell}; "
+                "the same `dnres bench` command completes it"
+            )
+            yield Finding(name, "missing run", message, True)
+
+
+def _wrong_answers(base: Sequence[Judged], new: Sequence[Judged]) -> Iterator[Issue]:
+    if wrong := [run for run in new if run.verdict == "wrong"]:
+        yield Issue("wrong answer", wrong[0].explanation)
+    elif wrong := [run for run in base if run.verdict == "wrong"]:
+        yield Issue("wrong answer", f"only in the baseline, so refresh it: {wrong[0].explanation}", False)
+
+
+def _obstacles(base: Sequence[Judged], new: Sequence[Judged], rules: Rules) -> Iterator[Issue]:
+    """Why the two sides of a cell cannot be compared."""
+    if not new:
+        yield Issue("missing run", "is in the baseline only", any(run.verdict != "skipped" for run in base))
+    elif skipped := next((run for run in new if run.verdict == "skipped"), None):
+        ran_before = any(run.verdict != "skipped" for run in base)
+        hint = " (the baseline ran it; --allow-skips accepts that)" if ran_before else ""
+        yield Issue("skipped", skipped.explanation + hint, ran_before and not rules.allow_skips)
+    elif not base or any(run.verdict == "skipped" for run in base):
+        yield Issue("changed", "has no baseline yet", fails=False)
+    elif base[0].measurement.instance_hash != new[0].measurement.instance_hash:
+        yield Issue("missing run", "the instance's data differ from the baseline's; refresh the baseline")
+
+
+def _changed_options(base: Judged, new: Judged) -> Iterator[Issue]:
+    before, now = base.measurement.options, new.measurement.options
+    if changes := [
+        f"{key} {before[key]} to {now[key]}" for key in before if now.get(key, before[key]) != before[key]
+    ]:
+        yield Issue("changed", f"options changed: {', '.join(changes)}", fails=False)
+
+
+def _slowdowns(timings: dict[str, Timing], rules: Rules) -> Iterator[Finding]:
+    for subject, timing in timings.items():
+        if timing.slower:
+            message = f"takes {timing.ratio:.2f} times as long, where up to {timing.alarm_ratio:.2f} passes"
+            yield Finding(subject, "slowdown", message, rules.gate_timings)
+
+
+def _notes(timings: dict[Cell, Timing], calibration: Calibration, rules: Rules) -> Iterator[str]:
+    if calibration.overall:
+        yield f"The calibration took {calibration.overall:.2f} times as long as in the baseline."
+    if not timings:
+        yield "No time was compared: no run reached its end on both sides."
+    elif blind := sum(not timing.would_see_doubling for timing in timings.values()):
+        yield (
+            f"On its own, a doubled time would go unseen in {blind} of {len(timings)} timed runs: they are "
+            "too short or too noisy, or --slowdown is 2 or more. Use runs of a second or more, and repeats."
+        )
+    if not rules.gate_timings:
+        yield "Timings are advice only."

@@ -1,0 +1,118 @@
+"""Whether runs became slower, beyond what the machine and chance explain.
+
+Times are compared as logarithms, so that noise is a ratio. docs/ci.md states the rule.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist, fmean, median, median_low
+
+from dnres.harness.records import Cell, Machine, Measurement
+from dnres.harness.scores import RESOLUTION
+
+FALSE_ALARM_RATE = 0.01
+"""For a whole comparison, however many runs it has."""
+LEAST_NOISE = 0.1
+"""Any run's time is taken to vary this much, even if its repeats agree."""
+JITTER_SECONDS = 0.03
+"""And by this much on top, which is what makes very short runs say little."""
+
+Repeats = Sequence[Measurement]
+
+
+@dataclass(frozen=True)
+class Timing:
+    ratio: float
+    """New over base, after calibration."""
+    alarm_ratio: float
+    """The least ratio that these data can call a slowdown."""
+
+    @property
+    def slower(self) -> bool:
+        return self.ratio > self.alarm_ratio
+
+    @property
+    def would_see_doubling(self) -> bool:
+        return self.alarm_ratio < 2
+
+
+class Calibration:
+    """How much slower the new runs' machine was than the baseline's."""
+
+    def __init__(self, base: Iterable[Measurement], new: Iterable[Measurement]) -> None:
+        self._base, self._new = _paces(base), _paces(new)
+
+    def factor(self, base: Repeats, new: Repeats) -> float:
+        before = [self._base[run.machine] for run in base if run.machine in self._base]
+        # A busy spell shows in the calibration right around a run.
+        after = [
+            max(self._new[run.machine], run.calibration_seconds) for run in new if run.calibration_seconds
+        ]
+        if not before or not after:
+            return 1.0
+        factor = median_low(after) / median_low(before)
+        # One machine does not get faster. A quicker calibration is luck, and must not count against the code.
+        return max(factor, 1.0) if len({run.machine for run in (*base, *new)}) == 1 else factor
+
+    @property
+    def overall(self) -> float | None:
+        return median(self._new.values()) / median(self._base.values()) if self._base and self._new else None
+
+
+def _paces(runs: Iterable[Measurement]) -> dict[Machine, float]:
+    samples = defaultdict(list)
+    for run in runs:
+        if run.calibration_seconds:
+            samples[run.machine].append(run.calibration_seconds)
+    return {machine: median(seconds) for machine, seconds in samples.items()}
+
+
+def compare_times(
+    pairs: Mapping[Cell, tuple[Repeats, Repeats]], calibration: Calibration, threshold: float
+) -> tuple[dict[Cell, Timing], dict[str, Timing]]:
+    """Each cell on its own, and each entrant over all its cells where it has several."""
+    if not pairs:
+        return {}, {}
+    scatters = [
+        _scatter(side) for pair in pairs.values() for side in pair if len(side) > 1 and _seconds(side) > 0.5
+    ]
+    noise = max(LEAST_NOISE, median(scatters or [0]))
+    shifts, variances = {}, {}
+    by_entrant = defaultdict(list)
+    for cell, (base, new) in pairs.items():
+        shifts[cell] = math.log(_seconds(new) / _seconds(base) / calibration.factor(base, new))
+        variances[cell] = _variance(base, noise, _seconds(base)) + _variance(new, noise, _seconds(base))
+        by_entrant[cell.entrant].append(cell)
+    pooled = {entrant: cells for entrant, cells in by_entrant.items() if len(cells) > 1}
+    deviations = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / (len(pairs) + len(pooled)))
+
+    def timing(cells: list[Cell]) -> Timing:
+        weights = [1 / variances[cell] for cell in cells]
+        margin = min(deviations / math.sqrt(sum(weights)), math.log(1e6))
+        return Timing(
+            math.exp(fmean([shifts[cell] for cell in cells], weights)), max(threshold, math.exp(margin))
+        )
+
+    return {cell: timing([cell]) for cell in pairs}, {name: timing(cells) for name, cells in pooled.items()}
+
+
+def _seconds(repeats: Repeats) -> float:
+    """The lower median: a disturbance only ever adds time."""
+    return max(median_low(run.seconds for run in repeats), RESOLUTION)
+
+
+def _scatter(repeats: Repeats) -> float:
+    """The standard deviation of log time, by an estimate that ignores one disturbed repeat in three."""
+    logs = [math.log(max(run.seconds, RESOLUTION)) for run in repeats]
+    middle = median(logs)
+    return 1.4826 * median(abs(value - middle) for value in logs)
+
+
+def _variance(repeats: Repeats, noise: float, seconds: float) -> float:
+    each = max(noise, _scatter(repeats)) ** 2 + (JITTER_SECONDS / seconds) ** 2
+    # A median of n varies as a mean of 2n / pi does.
+    return each * min(1.0, math.pi / 2 / len(repeats))

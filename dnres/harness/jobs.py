@@ -1,0 +1,188 @@
+"""From a suite to its runs. Every fault is found here, before anything starts."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dnres.api import with_default_sample
+from dnres.errors import Fault, InputError, InvalidDocumentError, suggest, unknown_name
+from dnres.harness import provenance
+from dnres.harness.cases import Case, cases_of, catalogued, size_of
+from dnres.harness.entrants import Entrant, entrants_of, parse_preset
+from dnres.harness.records import FORMAT, Cell, Known, Manifest, Request, Series, Size, Slot
+from dnres.harness.suite import Group, Suite, find_suite, read_suite
+from dnres.instance import Instance
+from dnres.methods import check_method
+from dnres.options import SOLVERS, Options
+from dnres.result import solved_instance
+
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs for one run."""
+
+    request: Request
+    instance: Instance
+    keep_result: bool = False
+
+
+class Agenda(NamedTuple):
+    manifest: Manifest
+    jobs: list[Job]
+
+
+def plan_suite(source: str | os.PathLike[str]) -> Agenda:
+    """The runs of a suite file or bundled suite, in the order in which they start."""
+    path = find_suite(source)
+    return plan_runs(read_suite(path), path)
+
+
+def plan_runs(suite: Suite, path: Path) -> Agenda:
+    planner = _Planner(suite, path.parent)
+    for number, group in enumerate(suite.group or [Group()]):
+        planner.add(group, f"group[{number}]." if suite.group else "")
+    # Repeats of one run lie far apart, so that a busy spell of the machine does not hit them all.
+    jobs = sorted(planner.jobs.values(), key=lambda job: job.request.repeat)
+    entrants = {job.request.entrant for job in jobs}
+    for name in suite.ratios_to:
+        if name not in entrants and not planner.faults:
+            planner.faults.append(Fault("ratios_to", f"no entrant is {name!r}{suggest(name, entrants)}"))
+    if planner.faults:
+        raise InvalidDocumentError(str(path), dict.fromkeys(planner.faults))
+    manifest = Manifest(
+        format=FORMAT,
+        suite=suite.name or path.stem,
+        description=suite.description,
+        shift=suite.shift,
+        ratios_to=suite.ratios_to,
+        series=tuple(planner.series),
+        known=planner.known,
+        planned=tuple(Slot(**job.request.model_dump(include=set(Slot.model_fields))) for job in jobs),
+    )
+    return Agenda(manifest, jobs)
+
+
+class _Planner:
+    def __init__(self, suite: Suite, folder: Path) -> None:
+        self.jobs: dict[tuple[Cell, int], Job] = {}
+        self.faults: list[Fault] = []
+        self.series: list[Series] = []
+        self.known: dict[str, Known] = {}
+        self._suite, self._folder = suite, folder
+        self._hashes: dict[str, str] = {}
+        self._problems: dict[tuple[Any, ...], tuple[str, Size]] = {}
+        self._commit = cache(provenance.commit_of)
+        self._code = cache(provenance.code_digest)
+        self._software = cache(provenance.software)
+
+    @contextmanager
+    def _at(self, place: str) -> Iterator[None]:
+        """Note a fault and go on, so that the user sees them all at once."""
+        try:
+            yield
+        except InvalidDocumentError as error:
+            inner = place if error.source == "options" else f"{place}: {error.source}"
+            self.faults += [Fault(f"{inner}: {fault.place}", fault.message) for fault in error.faults]
+        except InputError as error:
+            self.faults.append(Fault(place, str(error)))
+
+    def add(self, own: Group, prefix: str) -> None:
+        group = self._suite.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+        places = {key: prefix + key if key in own.model_fields_set else key for key in Group.model_fields}
+        faults_before = len(self.faults)
+        self._check_names(group, prefix, places)
+        cases = []
+        for number, source in enumerate(group.instances):
+            with self._at(f"{places['instances']}[{number}]"):
+                cases += cases_of(source, self._folder)
+        if len(self.faults) == faults_before:
+            with self._at(prefix.rstrip(".") or "top level"):
+                self._cross(group, cases)
+
+    def _check_names(self, group: Group, prefix: str, places: dict[str, str]) -> None:
+        for key in ("instances", "methods", "seeds"):
+            if not getattr(group, key):
+                self.faults.append(Fault(prefix + key, "is missing or empty; list at least one"))
+        for method in group.methods:
+            with self._at(places["methods"]):
+                check_method(method)
+        for solver in group.solvers:
+            if solver not in SOLVERS:
+                self.faults.append(Fault(places["solvers"], str(unknown_name("solver", solver, SOLVERS))))
+        with self._at(places["options"]):
+            parse_preset(group.options)
+        for name, preset in group.presets.items():
+            with self._at(f"{places['presets']}.{name}"):
+                parse_preset(preset)
+
+    def _cross(self, group: Group, cases: list[Case]) -> None:
+        entrants = entrants_of(group)
+        count = len(self.jobs) + len(cases) * len(entrants) * len(group.seeds) * group.repeats
+        if count > MAX_RUNS:
+            raise InputError(f"{count:,} runs are more than the limit of {MAX_RUNS:,}; split the suite")
+        labels: dict[str, None] = {}
+        for case, seed, entrant in itertools.product(cases, group.seeds, entrants):
+            facts = self._facts(group, case, entrant, seed)
+            labels[facts["instance"]] = None
+            for repeat in range(group.repeats):
+                request = self._request({**facts, "repeat": repeat})
+                job = self.jobs.setdefault((request.cell, repeat), Job(request, case.instance))
+                if job.request.key != request.key:
+                    raise InputError(f"{request.cell} comes twice with different settings; name a preset")
+        if group.scaling:
+            self.series.append(Series(axis=group.scaling, instances=tuple(labels)))
+
+    def _facts(self, group: Group, case: Case, entrant: Entrant, seed: int) -> dict[str, Any]:
+        if self._hashes.setdefault(case.label, case.instance.content_hash) != case.instance.content_hash:
+            raise InputError(f"two different instances are called {case.label!r}; give one a `name`")
+        options = with_default_sample(case.instance, entrant.options.model_copy(update={"seed": seed}))
+        instance_hash, size = self._problem(case, options)
+        limit = options.time_limit or group.time_limit
+        return {
+            "instance": case.label + (f" scenarios={options.scenarios}" if options.scenarios else ""),
+            "instance_hash": instance_hash,
+            "size": size,
+            "entrant": entrant.label,
+            "method": entrant.method,
+            "solver": entrant.solver,
+            "preset": entrant.preset,
+            "seed": seed,
+            "options": {**options.model_dump(mode="json"), "time_limit": limit},
+            "time_limit": limit,
+            "hard_limit": limit + (5 + limit / 10 if group.grace is None else group.grace),
+            "memory_limit_mb": group.memory_limit_mb,
+        }
+
+    def _problem(self, case: Case, options: Options) -> tuple[str, Size]:
+        """The hash and size of what is solved, which for a sample depends on the run's seed."""
+        if options.scenarios and case.optimum is not None:
+            raise InputError(f"{case.label}: `optimum` cannot hold for scenarios that each run samples")
+        sample = (options.scenarios, options.sampling, options.seed) if options.scenarios else ()
+        if (key := (case.label, *sample)) not in self._problems:
+            solved = solved_instance(case.instance, options)
+            self._problems[key] = solved.content_hash, size_of(solved)
+        instance_hash, _ = self._problems[key]
+        if case.optimum is not None:
+            self.known[instance_hash] = Known(best=case.optimum, bound=case.optimum)
+        elif instance_hash in catalogued():
+            self.known.setdefault(instance_hash, catalogued()[instance_hash])
+        return self._problems[key]
+
+    def _request(self, facts: dict[str, Any]) -> Request:
+        method = facts["method"]
+        identity = [facts, self._code(method), self._software(method, facts["solver"])]
+        digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=dict).encode()).hexdigest()
+        words = re.sub(r"[^A-Za-z0-9]+", "-", f"{facts['instance']} {facts['entrant']}")[:60].strip("-")
+        return Request(key=f"{words or 'run'}_{digest[:16]}", commit=self._commit(method), **facts)

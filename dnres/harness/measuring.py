@@ -1,0 +1,104 @@
+"""What happens inside the process of one run. It tells `isolation` of each step as (kind, content)."""
+
+from __future__ import annotations
+
+import faulthandler
+import importlib
+import re
+import traceback
+from contextlib import suppress
+from pathlib import Path
+
+from dnres import api
+from dnres.checker import VerificationError
+from dnres.cluster.child import Channel
+from dnres.harness.calibration import calibrate
+from dnres.harness.jobs import Job
+from dnres.harness.provenance import is_built_in, software
+from dnres.harness.records import Request
+from dnres.instance import Instance
+from dnres.methods import Method, find_method
+from dnres.monitor import Monitor
+from dnres.options import Options
+from dnres.result import Outcome, Result, TracePoint
+from dnres.solvers import LicenceError
+from dnres.solvers.registry import probe
+
+# What a MILP method imports only once it is running.
+_MILP_MODULES = ("dnres.model", "dnres.solvers.checked", "dnres.solvers.layout")
+
+
+def serve_job(channel: Channel) -> None:
+    faulthandler.enable()
+    job: Job = channel.receive()
+    try:
+        if job.request.solver and (missing := probe(job.request.solver).reason):
+            channel.send(("skipped", missing))
+            return
+        channel.send(("versions", software(job.request.method, job.request.solver)))
+        method = _warmed_up(job.request)
+        channel.send(("calibration", calibrate()))
+        _solve(job, method, channel)
+    except LicenceError as error:
+        channel.send(("skipped", str(error)))
+    except MemoryError:
+        channel.send(("out_of_memory", "the method raised MemoryError"))
+    except BaseException as error:  # Even sys.exit() is an outcome to record.
+        channel.send(("crash", _describe(error)))
+
+
+def _warmed_up(request: Request) -> Method:
+    """The method, with its imports and compiled code loaded before the clock starts."""
+    method = find_method(request.method)
+    if is_built_in(request.method):
+        from dnres import islands
+
+        islands.warm_up()
+        for module in _MILP_MODULES if request.solver else ():
+            importlib.import_module(module)
+    elif warm_up := getattr(method, "warm_up", None):
+        warm_up()
+    return method
+
+
+def _solve(job: Job, method: Method, channel: Channel) -> None:
+    returned = False
+
+    def timed(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
+        nonlocal returned
+        channel.send(("started", None))
+        outcome = method(instance, options, monitor)
+        returned = True
+        channel.send(("returned", (monitor.build_seconds, monitor.elapsed, _peak_bytes())))
+        channel.send(("calibration", calibrate()))
+        return outcome
+
+    def on_progress(point: TracePoint) -> None:
+        channel.send(("progress", (point.seconds, point.incumbent, point.bound)))
+
+    timed.__name__ = job.request.method
+    try:
+        result: Result = api.solve(job.instance, timed, on_progress=on_progress, **job.request.options)
+    except VerificationError as error:
+        result = error.result
+    except Exception as error:
+        if not returned or isinstance(error, MemoryError):
+            raise
+        channel.send(("malformed", f"the answer is malformed: {_describe(error)}"))
+        return
+    # As plain data, so that the other side needs none of the method's classes.
+    channel.send(("result", result.model_dump_json()))
+
+
+def _peak_bytes() -> int:
+    """The kernel's high-water mark, which catches a spike between two polls. 0 where there is none."""
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
+            return 1024 * int(found[1])
+    return 0
+
+
+def _describe(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    message = " ".join(str(error).split())[:500]
+    return f"{type(error).__name__}: {message} ({Path(frame.filename).name}, line {frame.lineno})"

@@ -1,0 +1,112 @@
+"""A run folder in memory, with a verdict on each run."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from dnres.files import spreadsheet_text
+from dnres.harness.integrals import dual_integral, primal_integral
+from dnres.harness.records import Manifest, Measurement, Slot
+from dnres.harness.store import Folder
+from dnres.harness.verdicts import Judged, judge
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+Key = TypeVar("Key", bound=Hashable)
+
+DIMENSIONS = ["instance", "entrant", "seed", "repeat"]
+_COPIED = (
+    *("method", "solver", "preset", "outcome", "status", "objective", "bound", "gap"),
+    *("seconds", "build_seconds", "solve_seconds", "wall_seconds", "time_limit", "peak_memory_mb"),
+    *("calibration_seconds", "instance_hash", "commit", "finished_at"),
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    manifest: Manifest
+    runs: tuple[Judged, ...]
+
+    @classmethod
+    def of(
+        cls, manifest: Manifest, measurements: Iterable[Measurement], others: Iterable[Measurement] = ()
+    ) -> Run:
+        return cls(manifest, tuple(judge(measurements, manifest.known, others)))
+
+    @property
+    def measurements(self) -> list[Measurement]:
+        return [run.measurement for run in self.runs]
+
+    @property
+    def attempted(self) -> list[Judged]:
+        return [run for run in self.runs if run.verdict != "skipped"]
+
+    @property
+    def wrong(self) -> list[Judged]:
+        return [run for run in self.runs if run.verdict == "wrong"]
+
+    @property
+    def unfinished(self) -> list[Slot]:
+        finished = {run.key for run in self.measurements}
+        return [slot for slot in self.manifest.planned if slot.key not in finished]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat record for each run."""
+        return [_row(run) for run in self.runs]
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        return pandas.DataFrame(self.rows(), columns=None if self.runs else DIMENSIONS)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The columns of `to_pandas` over `instance`, `entrant`, `seed` and `repeat`."""
+        dataset: xarray.Dataset = self.to_pandas().set_index(DIMENSIONS).to_xarray()
+        return dataset.assign_attrs(suite=self.manifest.suite)
+
+    def to_csv(self) -> str:
+        rows, stream = self.rows(), io.StringIO()
+        writer = csv.writer(stream)
+        columns = list(dict.fromkeys(column for row in rows for column in row)) or DIMENSIONS
+        for row in [{column: column for column in columns}, *rows]:
+            cells = (row.get(column) for column in columns)
+            writer.writerow(spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in cells)
+        return stream.getvalue()
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Read what `dnres bench` wrote, finished or not."""
+    folder = Folder(Path(path))
+    manifest, stored = folder.read_manifest(), folder.keys()
+    return Run.of(manifest, (folder.read(slot.key) for slot in manifest.planned if slot.key in stored))
+
+
+def grouped(runs: Iterable[Judged], key: Callable[[Measurement], Key]) -> dict[Key, list[Judged]]:
+    groups: dict[Key, list[Judged]] = {}
+    for run in runs:
+        groups.setdefault(key(run.measurement), []).append(run)
+    return groups
+
+
+def _row(judged: Judged) -> dict[str, Any]:
+    run, attempted = judged.measurement, judged.verdict != "skipped"
+    return {
+        **{column: getattr(run, column) for column in DIMENSIONS},
+        "verdict": judged.verdict,
+        "solved": judged.solved,
+        "reason": judged.explanation,
+        **{column: getattr(run, column) for column in _COPIED},
+        "machine": str(run.machine),
+        "primal_integral": primal_integral(judged) if attempted else None,
+        "dual_integral": dual_integral(judged) if attempted else None,
+        **dict(run.size),
+        **{f"work_{counter}": count for counter, count in run.work.items()},
+    }

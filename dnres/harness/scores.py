@@ -1,0 +1,147 @@
+"""Statistics of a run folder. A run that is not solved is charged its time limit; skips do not count."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from statistics import fmean, median
+from typing import NamedTuple
+
+from dnres.errors import InputError
+from dnres.harness.integrals import dual_integral, primal_integral
+from dnres.harness.records import BREAKDOWNS
+from dnres.harness.run import Run, grouped
+from dnres.harness.suite import MAX_SECONDS
+from dnres.harness.verdicts import Judged
+
+RESOLUTION = 1e-3
+"""Seconds. No time counts as shorter in a ratio."""
+
+
+def check_shift(shift: float) -> None:
+    if not 0 <= shift <= MAX_SECONDS:
+        raise InputError(f"--shift should be from 0 to {MAX_SECONDS:,} seconds (found {shift:g})")
+
+
+def shifted_geometric_mean(values: Iterable[float], shift: float) -> float:
+    return math.exp(fmean(math.log(max(value + shift, 1e-9)) for value in values)) - shift
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One row of the leaderboard. The figures are None where every run was skipped."""
+
+    entrant: str
+    runs: int
+    solved: int
+    correct: int
+    wrong: int
+    broke_down: int
+    skipped: int
+    mean_seconds: float | None = None
+    """The shifted geometric mean."""
+    primal_integral: float | None = None
+    dual_integral: float | None = None
+    seed_spread: float | None = None
+    """The slowest seed's time over the fastest's: the geometric mean over instances with several."""
+    peak_memory_mb: float | None = None
+
+
+def leaderboard(run: Run, shift: float | None = None) -> list[Standing]:
+    """Best first: no wrong answer, then most instances and seeds solved, then least time."""
+    shift = run.manifest.shift if shift is None else shift
+    check_shift(shift)
+    entrants = grouped(run.runs, lambda run: run.entrant)
+
+    def rank(row: Standing) -> tuple[float, ...]:
+        cells = grouped(entrants[row.entrant], lambda run: run.cell).values()
+        solved = sum(all(repeat.solved for repeat in cell) for cell in cells)
+        return (not row.runs, row.wrong > 0, -solved, row.mean_seconds or 0, row.primal_integral or 0)
+
+    return sorted((_standing(name, runs, shift) for name, runs in entrants.items()), key=rank)
+
+
+def _standing(entrant: str, listed: list[Judged], shift: float) -> Standing:
+    runs = [run for run in listed if run.verdict != "skipped"]
+    verdicts = Counter(run.verdict for run in listed)
+    counts = (
+        len(runs),
+        sum(run.solved for run in runs),
+        verdicts["correct"],
+        verdicts["wrong"],
+        sum(run.measurement.outcome in BREAKDOWNS for run in runs),
+        verdicts["skipped"],
+    )
+    if not runs:
+        return Standing(entrant, *counts)
+    spreads = [spread.slowest / spread.fastest for spread in seed_spreads(runs)]
+    return Standing(
+        entrant,
+        *counts,
+        mean_seconds=shifted_geometric_mean((run.charged_seconds for run in runs), shift),
+        primal_integral=fmean(map(primal_integral, runs)),
+        dual_integral=fmean(map(dual_integral, runs)),
+        seed_spread=shifted_geometric_mean(spreads, 0) if spreads else None,
+        peak_memory_mb=max(run.measurement.peak_memory_mb for run in runs),
+    )
+
+
+def typical_seconds(runs: Iterable[Judged]) -> float:
+    return max(median(run.charged_seconds for run in runs), RESOLUTION)
+
+
+def mostly_solved(runs: Sequence[Judged]) -> bool:
+    """Whether `typical_seconds` is a time that was measured, and not a limit that was charged."""
+    return 2 * sum(run.solved for run in runs) > len(runs)
+
+
+class Spread(NamedTuple):
+    instance: str
+    entrant: str
+    seeds: int
+    fastest: float
+    median: float
+    slowest: float
+
+
+def seed_spreads(runs: Iterable[Judged]) -> list[Spread]:
+    """For each instance that an entrant ran with several seeds, and solved with at least one."""
+    spreads = []
+    for (instance, entrant), group in grouped(runs, lambda run: (run.instance, run.entrant)).items():
+        times = [typical_seconds(repeats) for repeats in grouped(group, lambda run: run.seed).values()]
+        if len(times) > 1 and any(run.solved for run in group):
+            spreads.append(Spread(instance, entrant, len(times), min(times), median(times), max(times)))
+    return spreads
+
+
+def performance_profiles(run: Run) -> dict[str, list[float]]:
+    """Dolan and Moré's ratios, ascending: each problem's time over the fastest entrant's, or infinity.
+
+    A problem is an instance with a seed. One that an entrant did not run counts as unsolved.
+    """
+    ratios: dict[str, list[float]] = {each.measurement.entrant: [] for each in run.attempted}
+    for problem in grouped(run.attempted, lambda run: (run.instance, run.seed)).values():
+        entrants = grouped(problem, lambda run: run.entrant)
+        times = {name: typical_seconds(runs) for name, runs in entrants.items() if mostly_solved(runs)}
+        for name, found in ratios.items():
+            found.append(times[name] / min(times.values()) if name in times else math.inf)
+    return {name: sorted(found) for name, found in ratios.items()}
+
+
+class Ratio(NamedTuple):
+    value: float
+    at_least: bool
+    """The peer ran out of time, so its true time is longer."""
+
+
+def time_ratio(peer: Sequence[Judged], reference: Sequence[Judged]) -> Ratio | None:
+    """How many times longer the peer takes to prove one instance. None where that cannot be said."""
+    timed_out = [run.measurement.outcome == "time_limit" and run.verdict != "wrong" for run in peer]
+    comparable = all(run.solved or late for run, late in zip(peer, timed_out, strict=True))
+    if not peer or not comparable or not mostly_solved(reference):
+        return None
+    # A method may give up a little before its limit, and only the time that it spent is evidence.
+    spent = median(min(run.measurement.seconds, run.measurement.time_limit) for run in peer)
+    return Ratio(max(spent, RESOLUTION) / typical_seconds(reference), not mostly_solved(peer))

@@ -1,0 +1,112 @@
+"""A run folder on disk: the manifest, and one file for each finished run."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from dnres.documents import Record, check_format, schema_faults
+from dnres.errors import InputError, InvalidDocumentError
+from dnres.files import check_writable, json_by_record, read_json, write_text
+from dnres.harness.records import FORMAT, Manifest, Measurement
+
+Stored = TypeVar("Stored", bound=Record)
+
+
+def is_run(path: str | os.PathLike[str]) -> bool:
+    """Whether `dnres bench` wrote this folder."""
+    return os.path.isfile(Folder(Path(path)).manifest_path)  # noqa: PTH113 - never raises
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest_path = path / "run.json"
+        self.table_path = path / "results.csv"
+        self._records = path / "records"
+        self._results = path / "results"
+
+    def read_manifest(self) -> Manifest:
+        if not is_run(self.path):
+            raise InputError(f"{self.path}: not a run folder (no run.json); `dnres bench --out` makes one")
+        return _read(self.manifest_path, Manifest, "a benchmark run")
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_text(self.manifest_path, json_by_record(manifest.model_dump(mode="json")))
+
+    def keys(self) -> set[str]:
+        return {path.stem for path in self._records.glob("[!.]*.json")}
+
+    def read(self, key: str) -> Measurement:
+        path = self._records / f"{key}.json"
+        measurement = _read(path, Measurement, "a measurement")
+        if measurement.key != key:
+            raise InputError(
+                f"{path}: holds another run, {measurement.key}; delete it and run the suite again"
+            )
+        return measurement
+
+    def write(self, measurement: Measurement, result: str | None = None) -> None:
+        name = f"{measurement.key}.json"
+        if result:
+            write_text(self._results / name, result)
+        write_text(
+            self._records / name, json_by_record({"format": FORMAT, **measurement.model_dump(mode="json")})
+        )
+
+    def discard(self, key: str) -> None:
+        for folder in (self._results, self._records):
+            (folder / f"{key}.json").unlink(missing_ok=True)
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Make the folder, and keep a second `dnres bench` out. Files that are not ours are left alone."""
+        check_writable(self.manifest_path)
+        if is_run(self.path):
+            self.read_manifest()
+        elif taken := [
+            path.name for path in (self.table_path, self._records, self._results) if path.exists()
+        ]:
+            raise InputError(f"{self.path}: not a run folder, yet it holds {taken[0]}; name a new folder")
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot make the folder: {error.strerror}") from error
+        with _locked(self.path):
+            yield
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The kernel drops this lock with the process, so a kill leaves none behind."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another `dnres bench` is writing there") from None
+        except OSError:
+            pass  # Some network file systems cannot lock a folder.
+        yield
+    finally:
+        os.close(handle)
+
+
+def _read(path: Path, model: type[Stored], kind: str) -> Stored:
+    document = read_json(path)
+    check_format(document, kind, FORMAT, str(path))
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise InvalidDocumentError(str(path), schema_faults(error, model, document)) from None
