@@ -25,7 +25,7 @@ def extensive_form(instance: Instance, formulation: str, *, fold_tail: bool) -> 
     columns = per_period * sum(min(n, instance.horizon) if fold_tail else instance.horizon for n in needed)
     if columns > MAX_COLUMNS:
         raise InputError(
-            f"the model of {instance.name!r} has about {columns:,} columns, above the limit of {MAX_COLUMNS:,} "
-            "for export. Use fewer scenarios or periods, or solve it with: dnres solve --method search"
+            f"the model of {instance.name!r} has about {columns:,} columns, above the export limit of "
+            f"{MAX_COLUMNS:,}. Use fewer scenarios or periods, or solve it with: dnres solve --method search"
         )
     return Layout(build_model(instance, formulation=formulation, fold_tail=fold_tail))

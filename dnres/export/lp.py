@@ -35,7 +35,7 @@ def lp_lines(program: Program, columns: Sequence[str], rows: Sequence[str]) -> I
             yield f" {_bound(name, lower, upper)}\n"
     if program.is_mip:
         yield "Generals\n"
-        yield from _wrapped(columns[j] for j in np.flatnonzero(program.integer))
+        yield from _wrapped(columns[j] for j in np.flatnonzero(program.integer).tolist())
     yield "End\n"
 
 

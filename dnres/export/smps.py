@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import scipy.sparse
@@ -102,7 +103,7 @@ def _owners(families: Mapping[str, Block]) -> NDArray[np.intp]:
 
 
 def _by_stage(names: Sequence[str], owner: NDArray[np.intp]) -> tuple[list[str], list[str]]:
-    first, second = ([names[k] for k in np.flatnonzero(owner == wanted)] for wanted in (FIRST_STAGE, 0))
+    first, second = (list(compress(names, owner == wanted)) for wanted in (FIRST_STAGE, 0))
     return first or [PLACEHOLDER], second
 
 

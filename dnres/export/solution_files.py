@@ -11,7 +11,7 @@ from xml.parsers import expat
 from dnres.errors import Fault, InputError, InvalidDocumentError
 
 _NAME = r"""["']?(?P<name>[A-Za-z_]\w*(?:\([^()\s]*\)\w*)?)["']?"""
-# CBC puts a number before the name (and ** if it is out of bounds), Xpress a C. Anything may follow the value.
+# Before the name CBC puts a number (and ** if out of bounds), Xpress a C. Anything may follow the value.
 _ENTRY = re.compile(rf"(?:\*\*)?\s*(?:\d+\s+|C\s+)?{_NAME}(?P<separator>[\s,;=]+)(?P<rest>.*)")
 _OBJECTIVE = re.compile(r"(?:objective(?: value)?|=obj=)\s*[:=]?\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*$", re.I)
 _NO_SOLUTION = re.compile(

@@ -55,7 +55,8 @@ class Program:
 
     def rounded(self, point: Vector) -> Vector:
         """The point within its bounds, with whole numbers in the integer columns."""
-        return np.clip(np.where(self.integer, np.round(point), point), self.lower, self.upper) + 0.0
+        whole = np.where(self.integer, np.round(point), point)
+        return np.asarray(np.clip(whole, self.lower, self.upper) + 0.0)  # Adding 0 turns -0 into 0.
 
     def excess(self, point: Vector) -> Vector:
         """By how much each row is missed, relative to the size of its terms where that exceeds 1."""

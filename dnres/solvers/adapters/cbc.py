@@ -20,7 +20,7 @@ from dnres.solvers.adapters.cbc_log import Log
 from dnres.solvers.interface import Settings
 from dnres.solvers.mps import number, numbered_mps
 from dnres.solvers.processes import GRACE_SECONDS, POLL_SECONDS, child_process, scratch_folder
-from dnres.solvers.program import Answer, Program, Vector
+from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.watch import Watch
 
 
@@ -53,19 +53,16 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
             command += ["-mipStart", "start"]
         # The text form of the solution keeps only eight digits.
         command += ["-solve", "-saveSolution", "solution", "-quit"]
-        log, trusted_until = Log(watch), watch.remaining() / 2
+        log = Log(watch)
         for line in _output(command, scratch, watch):
             log.read(line)
-        if log.ending in ("infeasible", "infeasible_or_unbounded"):
-            # CBC also says "infeasible" when its clock runs out, and that clock counts preprocessing twice.
-            in_doubt = watch.should_stop() or watch.remaining() < trusted_until
-            return Answer("stopped" if in_doubt else log.ending, nodes=watch.nodes)
         return _answer(program, log, scratch / "solution", watch)
 
 
 def _options(program: Program, settings: Settings, watch: Watch) -> list[str]:
     big_m = np.abs(program.matrix.data[program.integer[program.matrix.indices]]).max(initial=1.0)
     options = {
+        "preprocess": "off",  # In CBC 2.10.8 it cuts off optima, and the answer still reads "optimal".
         "timeMode": "elapsed",
         "seconds": max(watch.remaining(1e8), 0.01),
         "ratioGap": settings.gap,
@@ -109,6 +106,11 @@ def _output(command: list[str], scratch: Path, watch: Watch) -> Iterator[str]:
 
 
 def _answer(program: Program, log: Log, solution: Path, watch: Watch) -> Answer:
+    if log.ending in ("infeasible", "infeasible_or_unbounded"):
+        # CBC also says "infeasible" when its clock runs out, and of some unbounded programs.
+        may_be_unbounded = np.isinf(program.lower[program.cost > 0]).any() or np.isinf(program.upper[program.cost < 0]).any()
+        ending: Ending = "infeasible_or_unbounded" if may_be_unbounded else "infeasible"
+        return Answer("stopped" if watch.should_stop() else ending, nodes=watch.nodes)
     saved = _read_solution(solution, program)
     if log.ending is None or saved is None:
         if watch.should_stop():

@@ -26,7 +26,6 @@ _ENDINGS: tuple[tuple[re.Pattern[str], Ending], ...] = (
         re.compile(r"Result - .*unbounded|Problem is unbounded|DualInfeasible objective"),
         "infeasible_or_unbounded",
     ),
-    (re.compile(r"Pre-processing says infeasible"), "infeasible_or_unbounded"),
     (re.compile(r"Result - .*infeasible|Problem is infeasible|PrimalInfeasible objective"), "infeasible"),
 )
 _REFUSAL = re.compile(r"No match for|.* was provided for .* valid range|\*\* Current model not valid")

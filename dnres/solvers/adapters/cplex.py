@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import cplex
@@ -69,7 +70,7 @@ def _load(model: Any, program: Program, start: Vector | None) -> None:
     )
     model.linear_constraints.add(
         lin_expr=[
-            [indices[first:last], data[first:last]] for first, last in zip(starts, starts[1:], strict=False)
+            [indices[first:last], data[first:last]] for first, last in pairwise(starts)
         ],
         senses="".join(ROW_TYPES[sense] for sense in program.sense.tolist()),
         rhs=program.rhs.tolist(),

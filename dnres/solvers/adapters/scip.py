@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
 
 
 def _solve_lp(program: Program, watch: Watch) -> Answer | None:
-    """Ask SCIP's LP solver, since SCIP itself loses the duals of rows that it presolves. None unless optimal."""
+    """Ask SCIP's LP solver: SCIP itself loses the duals of presolved rows. None unless optimal."""
     lp = pyscipopt.LP()
 
     def finite(values: Vector) -> Any:
@@ -52,7 +53,7 @@ def _solve_lp(program: Program, watch: Watch) -> Answer | None:
 
     matrix = program.matrix
     entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
-    rows = [entries[first:last] for first, last in zip(matrix.indptr, matrix.indptr[1:], strict=False)]
+    rows = [entries[first:last] for first, last in pairwise(matrix.indptr)]
     lp.addCols([[]] * program.columns, program.cost.tolist(), finite(program.lower), finite(program.upper))
     lp.addRows(rows, finite(program.row_lower), finite(program.row_upper))
     lp.setRealParam(pyscipopt.SCIP_LPPARAM.LPTILIM, max(watch.remaining(), 1e-3))

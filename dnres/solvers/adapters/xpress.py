@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xpress
+from xpress.enums import SolveStatus, StopType
 
 from dnres.errors import SolverError
 from dnres.solvers.interface import Settings
@@ -33,7 +34,7 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xpress.LicenseWarning)  # It announces the free licence.
-            problem = xpress.problem()
+            problem: Any = xpress.problem()
         problem.setControl("outputlog", 0)
         _load(problem, program, start)
         problem.setControl(_controls(settings, watch))
@@ -90,7 +91,7 @@ def _subscribe(problem: Any, program: Program, watch: Watch) -> None:
 
     def on_clock(current: Any, _data: None) -> None:
         if watch.should_stop():
-            current.interrupt(xpress.StopType.USER)
+            current.interrupt(StopType.USER)
 
     problem.addCheckTimeCallback(on_clock)
     if program.is_mip:
@@ -100,7 +101,7 @@ def _subscribe(problem: Any, program: Program, watch: Watch) -> None:
 
 def _answer(problem: Any, program: Program) -> Answer:
     state = problem.attributes
-    if state.solvestatus == xpress.SolveStatus.FAILED:
+    if state.solvestatus == SolveStatus.FAILED:
         raise SolverError(f"Xpress failed with stop status {state.stopstatus}; try another solver")
     ending = _ENDINGS[state.solstatus.name]
     point = np.array(problem.getSolution()) if state.solstatus.name in ("OPTIMAL", "FEASIBLE") else None
