@@ -92,7 +92,9 @@ def with_default_sample(instance: Instance, options: Options) -> Options:
 
 def _run(instance: Instance, name: str, method: Method, options: Options, monitor: Monitor) -> Result:
     options = with_default_sample(instance, options)
-    outcome = method(solved_instance(instance, options), options, monitor)
+    solved = solved_instance(instance, options)
+    monitor.reserve(_finishing_seconds(solved))
+    outcome = method(solved, options, monitor)
     if options.scenarios:
         note = f"Sampled {options.scenarios} scenarios from the failure probabilities (seed {options.seed})."
         outcome = dataclasses.replace(outcome, notes=[note, *outcome.notes])
@@ -110,6 +112,14 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
         raise VerificationError(result, verification)
     stopped = "interrupt" if monitor.interrupted else "time_limit" if out_of_time else "finished"
     return result.model_copy(update={"stopped": stopped})
+
+
+def _finishing_seconds(instance: Instance) -> float:
+    """A rough guess at the time to assemble, verify and write a plan."""
+    steps = (1 + len(scenario.failed) // max(instance.crews, 1) for scenario in instance.scenarios)
+    dispatches = sum(min(step, instance.horizon) for step in steps)
+    size = 50 + len(instance.lines) + 2 * len(instance.loads)
+    return 1e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
 
 
 def _checked_allocation(instance: Instance, allocation: Mapping[str, str]) -> dict[str, str]:

@@ -38,6 +38,18 @@ class Monitor:
     def should_stop(self) -> bool:
         return self.remaining <= 0
 
+    def reserve(self, seconds: float) -> None:
+        """Stop this much early, or at half time, to leave room for writing out and verifying a large plan."""
+        self.time_limit -= min(seconds, self.time_limit / 2)
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        """As `building`; but if the block eats most of the limit, half of the limit is granted afresh."""
+        owed = self.remaining / 2
+        with self.building():
+            yield
+        self.time_limit = max(self.time_limit, self.elapsed + owed)
+
     def report(self, incumbent: float | None, bound: float | None, iteration: int | None = None) -> None:
         """Note the best plan's cost and the proven bound. Only a change or an iteration is kept."""
         incumbent, bound = _finite(incumbent), _finite(bound)

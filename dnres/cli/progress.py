@@ -18,9 +18,12 @@ _SECONDS_BETWEEN_LOG_LINES = 2.0
 def live_progress(label: str) -> Iterator[ProgressCallback]:
     """One live line on a terminal; elsewhere a log line when figures change. Iterations always log."""
     start, screen = time.monotonic(), console(stderr=True)
-    latest = logged = TracePoint.at(0, None, None)
+    latest = waiting = TracePoint.at(0, None, None)
+    logged: TracePoint | None = None
 
     def line() -> str:
+        if latest is waiting:
+            return f"{printable(label)} {time.monotonic() - start:6.1f} s  preparing (a first run compiles)"
         figures = f"incumbent {amount(latest.incumbent)}  bound {amount(latest.bound)}"
         step = "" if latest.iteration is None else f"  iteration {latest.iteration}"
         return f"{printable(label)} {time.monotonic() - start:6.1f} s{step}  {figures}  gap {percent(latest.gap)}"

@@ -5,11 +5,6 @@ from __future__ import annotations
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache, so that later timings leave that out."""
-    from dnres.instance import load
-    from dnres.islands.engine import Engine
-    from dnres.monitor import Monitor
+    from dnres.islands.engine import load_kernels
 
-    instance = load("example4")
-    engine = Engine(instance, Monitor())
-    engine.family_bound()
-    engine.scheduler.solve(engine.layout(instance.scenarios[0], (0, 1)), effort=0)
+    load_kernels()

@@ -57,6 +57,7 @@ class Blocks:
         self.loads = [0] * len(self.tops)
         for load, block in enumerate(load_block.tolist()):
             self.loads[block] |= 1 << load
+        self.unloaded = sum(1 << block for block, loads in enumerate(self.loads) if not loads)
 
         segments, segment_block = feeder.segments, np.repeat(load_block, 2)
         ranks = feeder.ranks.ravel()

@@ -54,10 +54,10 @@ class CopperPlate:
             cost -= np.array(
                 [self._knapsack(self.intact.loads[block], size) for size in capacities.tolist()]
             )[index]
-        return np.maximum(cost, 0)
+        return cost.clip(min=0)
 
     def reach_costs(self, blocks: Blocks, homes: Ints, floors: Floats) -> Floats:
-        """For each row of DER blocks, a bound on each of the first periods, then one on every later period."""
+        """For each row of DER blocks, a bound on each of the first periods, then one on any later period."""
         feeder, surplus = self.feeder, blocks.tables.surplus
         self.work["reach_bounds"] += len(homes)
         pooled = ((homes >= 0) @ feeder.capacity)[:, None] * feeder.prices
@@ -73,7 +73,7 @@ class CopperPlate:
     def open_reach_costs(
         self, blocks: Blocks, homes: Ints, free: int, sites: slice, capacity: float
     ) -> Floats:
-        """As `reach_costs` for one row, with `free` more DERs anywhere among `sites`, and this much in all."""
+        """As `reach_costs` for one row, with `free` more DERs among `sites`, and this capacity in all."""
         feeder, surplus = self.feeder, blocks.tables.surplus
         self.work["reach_bounds"] += len(_OPENING_PRICES)
         allowed = np.isin(np.arange(len(blocks)), blocks.site_block[:-1][sites])

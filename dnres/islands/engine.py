@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from dnres.instance import Instance, Scenario
+from dnres.instance import Instance, Scenario, load
+from dnres.instance.catalogue import bundled_path
 from dnres.islands.blocks import Blocks, Layout
 from dnres.islands.copper import CopperPlate
 from dnres.islands.dispatch import IslandSolver
@@ -28,6 +29,9 @@ class Engine:
     """When the monitor says stop, each bound here falls back on a weaker one that is still valid."""
 
     def __init__(self, instance: Instance, monitor: Monitor) -> None:
+        if instance is not _rehearsal():
+            with monitor.compiling():
+                load_kernels()
         self.instance, self.monitor = instance, monitor
         self.work: Counter[str] = Counter()
         self.feeder = feeder = Feeder(instance)
@@ -88,6 +92,7 @@ class Engine:
     def family_bound(self, prefix: Placement = ()) -> float:
         """A bound on the objective of every placement that starts with these sites."""
         feeder, copper = self.feeder, self.copper
+        deadline = self.monitor.elapsed + self.monitor.remaining / 4  # The rest is for finding a plan.
         fixed = np.array([prefix], np.int64)
         free = feeder.capacity[len(prefix) :][: spare_budget(feeder, prefix)]
         capacity = float(feeder.capacity[: len(prefix)] @ (fixed[0] != feeder.unplaced) + free.sum())
@@ -96,7 +101,7 @@ class Engine:
         floor = copper.pooled_floor(capacity) * feeder.horizon
         total = float(feeder.site_cost(fixed)[0]) + floor
         for weight, scenario in zip(self.instance.weights, self.instance.scenarios, strict=True):
-            if self.monitor.should_stop():
+            if self.monitor.should_stop() or self.monitor.elapsed > deadline:
                 break
             blocks = self.blocks(scenario)
             costs = copper.open_reach_costs(blocks, blocks.site_block[fixed[0]], len(free), sites, capacity)
@@ -135,3 +140,16 @@ class Engine:
             codes = codes * base + column + 1
         _, rows, index = np.unique(codes, return_index=True, return_inverse=True)
         return homes[rows], rows, index
+
+
+@cache
+def _rehearsal() -> Instance:
+    return load(bundled_path("example4"))
+
+
+@cache
+def load_kernels() -> None:
+    """Run every kernel once on a tiny instance, which compiles it or loads it from the cache."""
+    engine = Engine(_rehearsal(), Monitor())
+    engine.family_bound()
+    engine.scheduler.solve(engine.layout(engine.instance.scenarios[0], (0, 1)), effort=0)

@@ -19,9 +19,12 @@ class RepairGraph:
         assert len(layout.blocks) <= MAX_BLOCKS
         self.layout, self.store, feeder = layout, store, layout.feeder
         parent, homes = layout.blocks.tables.parent, np.array(layout.homes, np.int64)
+        empty = layout.blocks.unloaded & ~layout.home_mask
         last, count = feeder.horizon - 1, -1
         while count < 0:
-            self.stages, fits = expand(store, parent, layout.home_mask, layout.useful, feeder.crews, last)
+            self.stages, fits = expand(
+                store, parent, layout.home_mask, empty, layout.useful, feeder.crews, last
+            )
             self.complete = fits and last == feeder.horizon - 1
             self.deepest = int(store.stage_period[self.stages - 1])
             count, last = find_islands(store, parent, homes, self.stages), self.deepest - 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnres.islands.blocks import Layout
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Placement
+from dnres.islands.feeder import Feeder, Placement
 from dnres.islands.kernels import Floats, Ints
 from dnres.islands.placements import sort_twins, spare_budget
 from dnres.islands.timeline import solve_stage
@@ -30,12 +30,28 @@ def promising_placement(engine: Engine) -> Placement:
             if monitor.should_stop() or (sweep and monitor.elapsed > deadline):
                 break
             if placement[der] != feeder.unplaced or spare_budget(feeder, placement) > 0:
-                moves = np.tile(placement, (feeder.unplaced + 1, 1))
-                moves[:, der] = range(len(moves))
+                moves = _moves(feeder, placement, der)
                 placement, estimate = _best_move(engine, moves, placement, estimate, deadline)
         if placement == before:
             break
     return tuple(sort_twins(feeder, np.array([placement], np.int64))[0].tolist())
+
+
+def neighbours(engine: Engine, placement: Placement) -> list[Placement]:
+    """The placements that move one placed DER, most promising first."""
+    feeder = engine.feeder
+    moves = [_moves(feeder, placement, der) for der in feeder.placed(placement)]
+    if not moves:
+        return []
+    rows = np.unique(sort_twins(feeder, np.vstack(moves)), axis=0)
+    hopes = _reach_estimates(engine, rows, engine.copper.floors(rows), engine.monitor.time_limit)
+    return [tuple(row) for row in rows[np.argsort(hopes, kind="stable")].tolist()]
+
+
+def _moves(feeder: Feeder, placement: Placement, der: int) -> Ints:
+    moves = np.tile(placement, (feeder.unplaced + 1, 1))
+    moves[:, der] = range(len(moves))
+    return moves
 
 
 def _best_move(

@@ -22,8 +22,7 @@ _CHUNK = 20_000
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     """Exact, unless the recourse is greedy."""
-    with monitor.building():
-        engine, recourse = Engine(instance, monitor), make_recourse(instance, options, monitor)
+    engine, recourse = Engine(instance, monitor), make_recourse(instance, options, monitor)
     exact = options.recourse != "greedy"
     best = dark_plan(instance)
     incumbent, seen_bound, unseen_bound = best.cost(instance), math.inf, engine.family_bound()

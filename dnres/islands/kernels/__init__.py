@@ -15,6 +15,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+ZERO = cast(int, np.int64(0))
+"""Starts a counter that is passed on: numba types a plain 0 as a literal, and compiles the callee twice."""
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
@@ -25,6 +28,10 @@ def kernel(function: _Function) -> _Function:
     # numba checks only a function's own file, and would keep stale copies of the kernels that it calls.
     function.__qualname__ += f"_{_SOURCES:08x}"
     settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    if function.__name__.startswith("_"):  # Only kernels call these, so they need no wrapper or cache.
+        return cast(_Function, numba.njit(no_cpython_wrapper=True, **settings)(function))
+    if function.__name__.startswith("_") or function.__name__ == "optimise":
+        return cast(_Function, numba.njit(no_cpython_wrapper=True, **settings)(function))
     try:
         return cast(_Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:  # No folder is writable.

@@ -1,8 +1,8 @@
 """The graph of repair states, and the cheapest path through it.
 
 A state is a mask of repaired lines; a line is named by the block below it. One step is one crew's work.
-docs/search.md shows why these steps are enough: a crew repairs a line that touches an energised island, and
-may idle only when no dark block is left.
+docs/search.md shows why these steps are enough: a crew repairs a line that touches an energised island,
+finishes a path through empty blocks before it starts another, and idles only when no dark block is left.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnres.islands.kernels import Floats, Ints, kernel
+from dnres.islands.kernels import ZERO, Floats, Ints, kernel
 
 MAX_BLOCKS = 62
 
@@ -60,17 +60,34 @@ def _intern(keys: Ints, store: Storage, first: int, count: int, key: int, slots:
 
 
 @kernel
-def expand(store: Storage, parent: Ints, homes: int, useful: int, crews: int, last: int) -> tuple[int, bool]:
+def _loose_end(neighbours: Ints, empty: int, lit: int) -> int:
+    """The mask of an energised empty block that leads nowhere yet; without one, of every energised block."""
+    for block in range(len(neighbours)):
+        near = neighbours[block] & lit
+        if (empty & lit) >> block & 1 and not near & near - 1:
+            return 1 << block
+    return lit
+
+
+@kernel
+def expand(
+    store: Storage, parent: Ints, homes: int, empty: int, useful: int, crews: int, last: int
+) -> tuple[int, bool]:
     """Store the states up to period `last`, or as many whole periods as fit.
 
     Returns the number of stages, and whether they cover every schedule.
     """
     blocks, room, lines = len(parent), len(store.repaired), 0
+    neighbours = np.empty(blocks, np.int64)
     for line in range(blocks):
-        lines += useful >> line & 1
+        neighbours[line] = 0
+        if useful >> line & 1:
+            lines += 1
+            neighbours[line] |= 1 << parent[line]
+            neighbours[parent[line]] |= 1 << line
     slots = min(len(store.table), 4 << min(lines, 30))
     store.repaired[0], store.lit[0], store.stage_state[0], store.stage_period[0] = 0, homes, 0, 0
-    first, end, arcs, stages = np.int64(0), np.int64(1), 0, 1
+    first, end, arcs, stages = ZERO, ZERO + 1, 0, 1
     for period in range(1, last + 1):
         for crew in range(min(crews, lines)):
             count = end
@@ -78,16 +95,17 @@ def expand(store: Storage, parent: Ints, homes: int, useful: int, crews: int, la
                 if count + blocks >= room or arcs + blocks >= len(store.arcs):
                     return stages, False
                 repaired, lit, dark_left = store.repaired[state], store.lit[state], False
-                store.first_arc[state] = arcs
+                store.first_arc[state], growing = arcs, _loose_end(neighbours, empty, lit)
                 for line in range(blocks + 1):
                     step = ends = 0
                     if line < blocks:
                         if not (useful & ~repaired) >> line & 1:
                             continue
                         step, ends = 1 << line, 1 << line | 1 << parent[line]
-                        if not lit & ends:
-                            continue
-                        dark_left = dark_left or ends & ~lit != 0
+                        if ends & ~lit:
+                            dark_left = True
+                            if not ends & growing:
+                                continue
                     elif dark_left or crew == 0:  # A wholly idle period only ever ends the work.
                         continue
                     successor = _intern(store.repaired, store, end, count, repaired | step, slots)
@@ -109,7 +127,7 @@ def expand(store: Storage, parent: Ints, homes: int, useful: int, crews: int, la
 @kernel
 def find_islands(store: Storage, parent: Ints, homes: Ints, stages: int) -> int:
     """Name each stage's islands. Returns how many there are, or -1 if they do not fit."""
-    blocks, count, first = len(parent), np.int64(1), np.int64(1)
+    blocks, count, first = len(parent), ZERO + 1, ZERO + 1
     top, members = np.empty(blocks, np.int64), np.empty(blocks, np.int64)
     slots = min(len(store.table), 4 << min(blocks, 30))
     for stage in range(stages):
@@ -127,7 +145,7 @@ def find_islands(store: Storage, parent: Ints, homes: Ints, stages: int) -> int:
                 count += index == count
                 members[top[homes[der]]] = 0
             store.stage_islands[stage, der] = index
-    return count  # type: ignore[return-value]
+    return count
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnres.islands.kernels import Floats, Ints, kernel
+from dnres.islands.kernels import ZERO, Floats, Ints, kernel
 
 FEW_LOADS = 16
 """Up to this many loads the knapsack is solved exactly; its relaxation is close enough for more."""
@@ -104,7 +104,7 @@ def island_values(
     blocks, lanes = len(tables.parent), len(tables.prices)
     ranks, total = np.empty(2 * FEW_LOADS, np.int64), np.empty(lanes)
     for index in range(len(islands)):
-        island, power, count = islands[index], 0.0, 0
+        island, power, count = islands[index], 0.0, ZERO
         for block in range(blocks):
             if island >> block & 1:
                 power += capacity[block]
@@ -121,7 +121,7 @@ def island_values(
             out[index] = memo.values[slot, 1]
             continue
         if count <= 2 * FEW_LOADS:
-            count = 0
+            count = ZERO
             for block in range(blocks):
                 for member in range(tables.start[block], tables.start[block + (island >> block & 1)]):
                     at = count

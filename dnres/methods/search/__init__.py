@@ -11,6 +11,4 @@ from dnres.result import Outcome
 
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
-    with monitor.building():
-        engine = Engine(instance, monitor)
-    return Frontier(engine, options.gap).search()
+    return Frontier(Engine(instance, monitor), options.gap).search()

@@ -1,13 +1,14 @@
-"""Sets of placements under one bound. Each splits into smaller sets under stronger bounds."""
+"""Sets of placements under one bound. Each splits into smaller sets under stronger bounds.
+
+The parts cover every placement that could cost less than the incumbent. `size` is roughly in bytes.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
-from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
 from dnres.islands.feeder import Placement
 from dnres.islands.kernels import Floats, Ints
@@ -16,18 +17,6 @@ from dnres.islands.placements import count_placements, first_site, list_placemen
 _MOST_LISTED_SITES = 8_000_000
 """Placements times DERs in one array."""
 _FIRST_BATCH, _LARGEST_BATCH = 16, 2048
-
-
-class Node(Protocol):
-    @property
-    def bound(self) -> float: ...
-
-    @property
-    def size(self) -> int:
-        """Roughly, in bytes."""
-
-    def split(self, engine: Engine, incumbent: float) -> list[Node | Appraisal]:
-        """Parts that cover all of this set's placements that could cost less than the incumbent."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +28,7 @@ class Family:
     has_own_bound: bool = False
     size: int = 300
 
-    def split(self, engine: Engine, incumbent: float) -> list[Node | Appraisal]:
+    def split(self, engine: Engine, incumbent: float) -> list[Node]:
         feeder = engine.feeder
         if not self.has_own_bound:
             return [Family(max(self.bound, engine.family_bound(self.prefix)), self.prefix, True)]
@@ -66,7 +55,7 @@ class Ranking:
     @classmethod
     def of(
         cls, rows: Ints, bounds: Floats, inherited: float, incumbent: float, scheduled: bool
-    ) -> list[Node | Appraisal]:
+    ) -> list[Node]:
         order = np.argsort(bounds, kind="stable")[: np.count_nonzero(bounds < incumbent)]
         return [cls(rows[order], bounds[order], inherited, scheduled)] if len(order) else []
 
@@ -78,9 +67,9 @@ class Ranking:
     def size(self) -> int:
         return 500 + self.rows.nbytes + self.bounds.nbytes
 
-    def split(self, engine: Engine, incumbent: float) -> list[Node | Appraisal]:
+    def split(self, engine: Engine, incumbent: float) -> list[Node]:
         taken = 1 if self.scheduled else min(self.batch, max(int(self.bounds.searchsorted(incumbent)), 1))
-        rows, parts = self.rows[:taken], list[Node | Appraisal]()
+        rows, parts = self.rows[:taken], list[Node]()
         if self.scheduled:
             parts.append(_floored(engine, tuple(rows[0].tolist()), float(self.bounds[0]), incumbent))
         else:
@@ -101,11 +90,12 @@ class Candidate:
     floor: float
     size: int = 300
 
-    def split(self, engine: Engine, incumbent: float) -> list[Node | Appraisal]:
-        return [Appraisal.from_copper(engine, self.placement, self.floor)]
+
+Node = Family | Ranking | Candidate
 
 
 def _floored(engine: Engine, placement: Placement, bound: float, incumbent: float) -> Candidate:
+    """Lift a placement's reach or copper-plate bound by its voltage floor."""
     copper_floor = float(engine.copper.floors(np.array([placement], np.int64))[0])
     settled = float(engine.settled_periods @ engine.instance.weights)
     enough = copper_floor + (incumbent * (1 + 1e-9) - bound) / settled if settled else np.inf
