@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate
 from types import ModuleType
 from typing import Any
@@ -15,7 +17,8 @@ from dnres.checker.ac_islands import Island
 
 _BUSES_AT_ONCE = 20_000
 _MAX_ROUNDS = 30
-_SETTLED = 1e-7
+_SETTLED = 5e-7
+"""The slack's remaining output, as a share of the island's size."""
 
 
 @dataclass
@@ -95,9 +98,15 @@ def _solve_batch(pandapower: ModuleType, islands: list[Island]) -> Sequence[AcSt
     return [*_solve_batch(pandapower, islands[:half]), *_solve_batch(pandapower, islands[half:])]
 
 
+@cache
+def _empty_network(pandapower: ModuleType) -> Any:
+    """Making one takes longer than solving most."""
+    return pandapower.create_empty_network(sn_mva=1.0, add_stdtypes=False)
+
+
 def _network(pandapower: ModuleType, states: list[AcState], first_bus: list[int]) -> Any:
     """At 1 kV and 1 MVA, ohms and MW are per unit. Each island's base power is its own size."""
-    net = pandapower.create_empty_network(sn_mva=1.0, add_stdtypes=False)
+    net = copy.deepcopy(_empty_network(pandapower))
     pandapower.create_buses(net, first_bus[-1], vn_kv=1.0)
     branches, demands, der_buses = [], [], []
     for state, first in zip(states, first_bus, strict=False):
@@ -126,10 +135,11 @@ def _run(pandapower: ModuleType, net: Any, states: list[AcState]) -> bool:
     outputs = np.concatenate([state.outputs / state.island.size for state in states])
     net.sgen["p_mw"], net.sgen["q_mvar"] = outputs.real, outputs.imag
     net.gen["vm_pu"] = [state.held_voltage() for state in states]
+    start = "results" if net.converged else "flat"
     try:
         with np.errstate(all="ignore"):
             # Compiling pandapower's numba code would take longer than it saves.
-            pandapower.runpp(net, init="flat", numba=False, tolerance_mva=1e-8, max_iteration=25)
+            pandapower.runpp(net, init=start, numba=False, tolerance_mva=1e-8, max_iteration=25)
     except pandapower.LoadflowNotConverged:
         return False
     return True

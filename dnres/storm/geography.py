@@ -24,7 +24,8 @@ class Point(NamedTuple):
     lon: float
 
     def __str__(self) -> str:
-        return f"{abs(self.lat):.2f}{'NS'[self.lat < 0]} {abs(self.lon):.2f}{'EW'[self.lon < 0]}"
+        north, east = "S" if self.lat < 0 else "N", "W" if self.lon < 0 else "E"
+        return f"{abs(self.lat):.2f}{north} {abs(self.lon):.2f}{east}"
 
 
 def parse_point(text: str) -> Point:

@@ -1,0 +1,165 @@
+"""`verify --ac`, against closed forms and a power flow that shares nothing with it."""
+
+import math
+import sys
+
+import pytest
+
+import dnres
+from dnres.checker.ac import check_ac
+from dnres.checker.power_flow import Grid
+from dnres.checker.schedule import operating_states
+from dnres.result import DerOutput, Dispatch, Outcome, Plan, make_result, make_schedule
+
+pytest.importorskip("pandapower")
+
+
+def two_buses(r, x, *, ratings=(1.0,), outputs=(0.5,), v_min=0.1, droop=None, base=1.0):
+    """DERs at node a feed 0.5 + 0.1j at node b, in each of two periods."""
+    sizes = [{"p_max": rating * base, "q_max": rating * base / 2, "droop": droop} for rating in ratings]
+    load = {"p": 0.5 * base, "q": 0.1 * base, "min_fraction": 1, "shed_cost": 9, "control_cost": 0}
+    instance = dnres.replace(
+        dnres.load("example4"),
+        lines=[
+            {"id": "supply", "from": "0", "to": "a", "r": 0, "x": 0},
+            {"id": "line", "from": "a", "to": "b", "r": r / base, "x": x / base},
+        ],
+        loads=[{"node": "b", "v_min": v_min, "v_max": 1.1, **load}],
+        sites=[{"node": "a", "cost": 0}],
+        ders=[{"id": f"G{number}", **size} for number, size in enumerate(sizes)],
+        periods=2,
+        scenarios=[{"id": "calm", "failed": []}],
+    )
+    ders = {f"G{number}": DerOutput(p=p * base, q=p * base / 5, v2=1) for number, p in enumerate(outputs)}
+    schedule = make_schedule(
+        instance, instance.scenarios[0], [], [Dispatch(period=0, served={"b": 1}, ders=ders)]
+    )
+    result = make_result(
+        instance, Outcome(Plan(dict.fromkeys(ders, "a"), [schedule])), "test", dnres.Options()
+    )
+    assert dnres.verify(instance, result).ok
+    return instance, result
+
+
+def exact_v2(r, x, sending=1.0):
+    linear = sending - 2 * (0.5 * r + 0.1 * x)
+    return (linear + math.sqrt(linear**2 - 4 * (r**2 + x**2) * 0.26)) / 2
+
+
+@pytest.mark.parametrize(
+    ("r", "x", "base"), [(0.1, 0.2, 1), (0.1, 0, 1), (0, 0.2, 1e-4), (0, 0, 1), (1e-9, 0, 1)]
+)
+def test_two_buses_match_the_closed_form(r, x, base):
+    check = check_ac(*two_buses(r, x, base=base))
+    error = math.sqrt(1 - 2 * (0.5 * r + 0.1 * x)) - math.sqrt(exact_v2(r, x))
+    assert check.max_voltage_error == pytest.approx(error, abs=1e-7)
+    assert check.max_losses / base == pytest.approx(r * 0.26 / exact_v2(r, x), abs=1e-7)
+    assert check.expected_losses == pytest.approx(2 * check.max_losses)
+    assert check.ok
+
+
+def test_droop_lowers_the_voltage_as_reactive_losses_rise():
+    sending = 1.0
+    for _ in range(50):
+        sending = 1.05 - 0.5 * (0.1 + 0.2 * 0.26 / exact_v2(0.1, 0.2, sending))
+    check = check_ac(*two_buses(0.1, 0.2, droop={"v2_ref": 1.05, "slope": 0.5}))
+    assert check.max_voltage_error == pytest.approx(0.86**0.5 - exact_v2(0.1, 0.2, sending) ** 0.5, abs=1e-6)
+
+
+def test_hidden_limits_are_named():
+    overload, sag = check_ac(*two_buses(0.1, 0.2, ratings=[0.5], v_min=0.925)).hidden_limits
+    assert (overload.check, overload.element, overload.limit) == ("der-active", "DER 'G0'", 0.5)
+    assert overload.value == pytest.approx(0.5 + 0.026 / exact_v2(0.1, 0.2))
+    assert (sag.check, sag.element, sag.scenario, sag.scenarios) == ("voltage", "load 'b'", "calm", 1)
+    assert (sag.value, sag.limit) == pytest.approx((exact_v2(0.1, 0.2) ** 0.5, 0.925))
+    assert [limit.check for limit in check_ac(*two_buses(0, 0.6)).hidden_limits] == ["der-reactive"]
+
+
+def test_a_der_with_room_takes_the_losses():
+    assert check_ac(*two_buses(0.1, 0.1, ratings=[0.4, 0.2], outputs=[0.4, 0.1])).ok
+
+
+def test_a_collapse_is_reported_beside_islands_that_solve():
+    instance, result = two_buses(0.6, 0.6)
+    [dispatch] = result.scenarios[0].dispatch
+    light = Dispatch(period=1, served={"b": 0.1}, ders={"G0": DerOutput(p=0.05, q=0.01, v2=1)})
+    schedule = make_schedule(instance, instance.scenarios[0], [], [dispatch, light])
+    check = check_ac(instance, result.model_copy(update={"scenarios": (schedule,)}))
+    assert [(limit.check, limit.period) for limit in check.hidden_limits] == [("convergence", 0)]
+    assert check.max_losses > 0
+
+
+def swept_losses(grid, out, dispatch):
+    """A backward and forward sweep over every node, for a plan with one DER and no droop."""
+    [(der, source)] = grid.der_node.items()
+    neighbours = {node: [] for node in range(len(grid.tree.nodes))}
+    for node, parent, line, r, x in grid.branches:
+        if line not in out:
+            neighbours[node].append((parent, complex(r, x)))
+            neighbours[parent].append((node, complex(r, x)))
+    order, voltage = [], {source: dispatch.ders[der].v2 ** 0.5}
+    for near in (reached := [source]):
+        for far, impedance in neighbours[near]:
+            if far not in reached:
+                reached.append(far)
+                order.append((near, far, impedance))
+                voltage[far] = voltage[near]
+    for _ in range(40):
+        current = dict.fromkeys(voltage, 0j)
+        for name, fraction in dispatch.served.items():
+            node, load = grid.tree.index[name], grid.loads[name]
+            current[node] = (fraction * complex(load.p, load.q) / voltage[node]).conjugate()
+        for near, far, _ in reversed(order):
+            current[near] += current[far]
+        for near, far, impedance in order:
+            voltage[far] = voltage[near] - impedance * current[far]
+    return sum(abs(current[far]) ** 2 * impedance.real for _, far, impedance in order)
+
+
+def test_reduced_islands_have_the_losses_of_the_whole_feeder():
+    instance = dnres.replace(
+        dnres.load("feeder36"), ders=[{"id": "G", "p_max": 1.5, "q_max": 0.9}], der_budget=1
+    )
+    result = dnres.evaluate(instance, {"G": "16"}, recourse="greedy")
+    grid = Grid(instance, result.allocation)
+    expected = instance.expected(
+        sum(
+            len(periods) * swept_losses(grid, out, dispatch)
+            for periods, out, dispatch in operating_states(scenario, schedule, instance.horizon)
+        )
+        for scenario, schedule in zip(instance.scenarios, result.scenarios, strict=True)
+    )
+    assert expected > 0.1
+    assert check_ac(instance, result).expected_losses == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.fixture
+def plan(tmp_path):
+    dnres.solve("example4").save(tmp_path / "plan.json")
+    return tmp_path / "plan.json"
+
+
+def test_only_the_strict_check_fails_on_a_hidden_limit(cli, plan):
+    finished = cli("verify", "example4", plan, "--ac")
+    assert finished.code == 0
+    assert all(word in finished.out for word in ("Voltage error", "Losses", "der-active"))
+    strict = cli("verify", "example4", plan, "--ac-strict", "--json")
+    assert (strict.code, strict.json["ok"], strict.json["ac"]["ok"]) == (1, True, False)
+
+
+def test_a_rejected_plan_gets_no_ac_check(cli, plan):
+    finished = cli("verify", "feeder36", plan, "--ac", "--json")
+    assert (finished.code, finished.json["ac"]) == (1, None)
+
+
+def test_a_plan_without_ders_has_no_island(cli, plan):
+    dnres.evaluate("example4", {}).save(plan)
+    assert "no island" in cli("verify", "example4", plan, "--ac-strict").out
+
+
+def test_the_missing_extra_is_named(cli, plan, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandapower", None)
+    finished = cli("verify", "example4", plan, "--ac")
+    assert finished.code == 2
+    assert "dnres[pandapower]" in finished.err
+    assert cli("verify", "example4", plan).code == 0
