@@ -19,7 +19,9 @@ from dnres.instance.schema import FORMAT
 Record = dict[str, Any]
 
 DER_SHARE_OF_LOAD = 0.2
-DER_KVAR_PER_KW = 0.75
+LEAST_KVAR_PER_KW = 0.75
+SITE_COST_IN_HOURS = 0.1
+"""A site costs what one DER saves in this time, which keeps the choice alive on a feeder of any size."""
 DROOP_AT_FULL_KVAR = 0.05
 """In squared voltage: about 2.5% of the magnitude."""
 
@@ -146,15 +148,16 @@ class Assembly:
     def _ders(self) -> list[Record]:
         ders = self.network.study.ders
         if ders is None or self.options.given("ders", "der_kw"):
-            kvar = DER_KVAR_PER_KW * self.der_kw
+            total = self.feeder.flows[0]
+            # A feeder with a poor power factor gets DERs that can still run at full output.
+            kvar = max(LEAST_KVAR_PER_KW, math.ceil(10 * total.imag / total.real) / 10) * self.der_kw
             droop = {"slope": significant(DROOP_AT_FULL_KVAR / self._per_unit(kvar), 3), "v_ref": 1.0}
             rating = {"p_max": self.der_kw, "q_max": kvar, "droop": droop}
             ders = [{"id": f"G{number + 1}", **rating} for number in range(self.options.ders)]
             self.network.notes.append(f"Assumed {len(ders)} DERs of {self.der_kw:,g} kW and {kvar:,g} kvar")
-        return [
-            {**der, "p_max": self._per_unit(der["p_max"]), "q_max": self._per_unit(der["q_max"])}
-            for der in ders
-        ]
+        elif stated := self.network.study.settings.get("base_mva"):
+            ders = [_on_base(der, (self.base_mva or stated) / stated) for der in ders]
+        return [der | {size: self._per_unit(der[size]) for size in ("p_max", "q_max")} for der in ders]
 
     def _der_budget(self, ders: int) -> Any:
         return ders if self.options.given("ders") else self.network.study.settings.get("der_budget", ders)
@@ -170,10 +173,10 @@ class Assembly:
             self.network.note("Assumed sites, spread by load", [site["node"] for site in sites])
         if options.site_cost is not None:
             return [{**site, "cost": options.site_cost} for site in sites]
-        hour_of_output = significant(options.voll * self.der_kw)
+        cost = significant(options.voll * self.der_kw * SITE_COST_IN_HOURS)
         if any("cost" not in site for site in sites):
-            self.network.notes.append(f"Assumed a site cost of {hour_of_output:,.12g}")
-        return [{"cost": hour_of_output, **site} for site in sites]
+            self.network.notes.append(f"Assumed a site cost of {cost:,.12g}")
+        return [{"cost": cost, **site} for site in sites]
 
     def _scenarios(self) -> list[Record]:
         scenarios = self.network.study.scenarios
@@ -182,3 +185,10 @@ class Assembly:
             self.network.note("Dropped the scenarios, which the new failure probabilities replace", stale)
             return []
         return scenarios
+
+
+def _on_base(der: Record, ratio: float) -> Record:
+    """A droop slope is per unit of reactive power, so it follows a change of the power base."""
+    if ratio == 1 or "slope" not in (der["droop"] or {}):
+        return der
+    return der | {"droop": der["droop"] | {"slope": significant(der["droop"]["slope"] * ratio)}}

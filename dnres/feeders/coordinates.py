@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import re
 from pathlib import Path
 
 from dnres.errors import InputError
 from dnres.feeders.network import Network
+from dnres.feeders.notation import Notation, marks_shown
 from dnres.files import read_text
 
 Positions = dict[str, dict[str, float]]
@@ -15,28 +15,26 @@ Positions = dict[str, dict[str, float]]
 _FIELD = re.compile(r'"([^"]*)"|([^\s,]+)')
 
 
-def read_positions(path: Path, axes: tuple[str, str] = ("x", "y")) -> tuple[Positions, list[str]]:
+def read_positions(path: Path, axes: tuple[str, str]) -> tuple[Positions, list[str]]:
     """The positions by bus in lower case, and the numbers of the lines that hold none."""
+    rows = [_fields(re.split(r"!|//", line)[0]) for line in read_text(path, fallback="cp1252").split("\n")]
+    commas = marks_shown(cell for row in rows for cell in row[1:3]) == {","}
+    notation = Notation("," if commas else ".", stated=True)
     positions, unread = {}, []
-    for number, line in enumerate(read_text(path, fallback="cp1252").split("\n"), 1):
-        fields = _fields(re.split(r"!|//", line)[0])
-        if not any(fields):
-            continue
+    for number, row in enumerate(rows, 1):
         try:
-            bus, first, second = fields[0].lower(), float(fields[1]), float(fields[2])
-        except (IndexError, ValueError):
-            first = second = math.nan
-        if math.isfinite(first + second):
-            positions[bus] = dict(zip(axes, (first, second), strict=True))
-        elif positions:  # What comes before the first position is a title or header.
-            unread.append(str(number))
+            bus, first, second = row[:3]
+            positions[bus.lower()] = {axes[0]: notation.number(first), axes[1]: notation.number(second)}
+        except ValueError:
+            if positions and any(row):  # What comes before the first position is a title or header.
+                unread.append(str(number))
     return positions, unread
 
 
 def _fields(line: str) -> list[str]:
     for separator in ";\t":
-        if len(cells := line.split(separator)) >= 3 and not cells[0].endswith(",") and all(cells[:3]):
-            return [cells[0].strip(' "'), *(cell.strip(' ",').replace(",", ".") for cell in cells[1:])]
+        if len(cells := line.split(separator)) >= 3 and all(cell.strip(", ") for cell in cells[:3]):
+            return [cell.strip(' ",') for cell in cells]
     return [quoted or bare for quoted, bare in _FIELD.findall(line)]
 
 

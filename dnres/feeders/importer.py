@@ -13,14 +13,15 @@ from dnres.errors import InputError
 from dnres.feeders.assembly import Assembly
 from dnres.feeders.coordinates import require_positions
 from dnres.feeders.matpower import read_matpower
-from dnres.feeders.network import Network, significant, some
-from dnres.feeders.opendss import read_opendss
+from dnres.feeders.network import Network, significant
+from dnres.feeders.opendss import find_master, read_opendss
 from dnres.feeders.options import ImportOptions
 from dnres.feeders.pandapower_net import read_pandapower, read_pandapower_file
 from dnres.feeders.radial import Feeder, make_radial
 from dnres.feeders.tables import read_tables
 from dnres.instance import Instance
 
+_LOWEST_PLAUSIBLE_VOLTAGE = 0.7
 _FORMATS = "an OpenDSS .dss, a MATPOWER .m, a pandapower .json, an Excel .xlsx or a folder of CSV tables"
 
 
@@ -67,8 +68,11 @@ def _read(source: Any, options: ImportOptions) -> Network:
         raise InputError(f"a feeder is a path or a pandapower network, not {type(source).__name__}")
     if not os.path.exists(source):  # noqa: PTH110 - never raises
         raise InputError(f"{source}: no such file or folder")
-    path = _master_file(Path(source)) or Path(source)
-    match ".xlsx" if path.is_dir() else path.suffix.lower():
+    path = Path(source)
+    if path.is_dir():
+        master = find_master(path)
+        return read_opendss(master, options) if master else read_tables(path, options)
+    match path.suffix.lower():
         case ".dss":
             return read_opendss(path, options)
         case ".m":
@@ -80,28 +84,15 @@ def _read(source: Any, options: ImportOptions) -> Network:
     raise InputError(f"{path}: unknown kind of feeder; name {_FORMATS}")
 
 
-def _master_file(folder: Path) -> Path | None:
-    """The script that stands for a folder of OpenDSS files."""
-    files = sorted(folder.glob("*")) if folder.is_dir() else []
-    scripts = [path for path in files if path.suffix.lower() == ".dss"]
-    if not scripts or any(path.name.lower() == "lines.csv" for path in files):
-        return None
-    masters = [path for path in scripts if "master" in path.name.lower()] or scripts
-    if len(masters) > 1:
-        raise InputError(
-            f"{folder}: name the master file, one of {some([path.name for path in masters], 12)}"
-        )
-    return masters[0]
-
-
 def _check_plausible(network: Network, feeder: Feeder, options: ImportOptions) -> None:
-    """Catch ohms or kW that nothing marks as such: read as per unit and MW, they collapse the voltage."""
-    if feeder.lowest_voltage() > 0:
+    """Catch ohms or kW that nothing marks as such: read as per unit and MW, they sink the voltage."""
+    if feeder.lowest_voltage() >= _LOWEST_PLAUSIBLE_VOLTAGE:
         return
-    problem = "at full load the voltage collapses to zero"
+    problem = f"at full load the voltage falls to {feeder.lowest_voltage():.2f} pu"
     if network.origin.lower().endswith(".m") and not options.given("load_scale"):
         raise InputError(
             f"{network.origin}: {problem}, so the impedances look like ohms or the loads like kW. "
-            "MATPOWER takes per unit and MW: add the statements that convert them"
+            "MATPOWER takes per unit and MW: add the statements that convert them. "
+            "If the data is right, pass --load-scale 1"
         )
     network.notes.append(f"Warning: {problem}; check the units of impedances, lengths and loads")

@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,11 @@ def _labels(table: Any, prefix: str) -> dict[int, str]:
     if len(set(filter(None, names))) == len(table):
         return dict(zip(table.index, names, strict=True))
     return {index: f"{prefix}{index}" for index in table.index}
+
+
+def _number(cell: Any) -> float:
+    """pandas has several ways to leave a cell empty."""
+    return float(cell) if isinstance(cell, Real) else math.nan
 
 
 def _short_circuit(percent: float, real_percent: float, mva: float) -> complex:
@@ -161,7 +167,7 @@ class _Reader:
         """Switches between buses, and series impedances."""
         for name, row in self._rows("switch"):
             if row.et == "b":
-                buses, ohms = (row.bus, row.element), getattr(row, "z_ohm", 0)
+                buses, ohms = (row.bus, row.element), _number(getattr(row, "z_ohm", 0))
                 # pandapower's power flow gives a switch twice as much resistance as reactance.
                 impedance = (2 + 1j) / math.sqrt(5) * ohms / self._kv[row.bus] ** 2 if ohms > 0 else 0
                 yield self._branch(
@@ -218,7 +224,8 @@ class _Reader:
         for table in ("trafo", "trafo3w"):
             for name, row in self._rows(table):
                 ratio = row.vn_hv_kv / row.vn_lv_kv * self._kv[row.lv_bus] / self._kv[row.hv_bus]
-                if row.in_service and (abs(row.tap_pos - row.tap_neutral) > 0 or abs(ratio - 1) > 1e-3):
+                tapped = abs(_number(row.tap_pos) - _number(row.tap_neutral)) > 0
+                if row.in_service and (tapped or abs(ratio - 1) > 1e-3):
                     shifted.append(name)
         self._network.note(
             "Assumed the nominal ratio of transformers that have another tap or rating", shifted

@@ -54,12 +54,13 @@ def opendss_voltages(opendss, name, commands):
         ("ieee13", 1, 0.004, 0.065),
         ("ieee37", 1, 0.004, 0.035),
         ("ieee123", 1, 0.002, 0.022),
-        ("ieee8500", 0.4, 0.022, 0.04),
+        ("ieee8500", 0.4, 0.011, 0.045),
     ],
 )
 def test_single_phase_equivalent_follows_opendss(opendss, name, scale, trunk_limit, phase_limit):
     def unregulated(engine):
         yield f"set controlmode=off loadmult={scale}"
+        yield "batchedit load..* status=variable"
         yield "vsource.source.pu=1"
         yield "batchedit capacitor..* enabled=no"
         yield "batchedit transformer..* wdg=2 tap=1"
@@ -72,7 +73,7 @@ def test_single_phase_equivalent_follows_opendss(opendss, name, scale, trunk_lim
     published = opendss_voltages(opendss, name, lambda engine: ())
     regulated_error = max(abs(full[bus] - published[bus].mean()) for bus in full)
     print(
-        f"\n{name}: three-phase buses {trunk_error:.3f}, worst phase {phase_error:.3f}, regulated {regulated_error:.3f}"
+        f"\n{name}: three-phase {trunk_error:.3f}, any {phase_error:.3f}, as published {regulated_error:.3f}"
     )
     assert trunk_error < trunk_limit
     assert phase_error < phase_limit

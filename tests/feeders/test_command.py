@@ -61,6 +61,15 @@ def test_as_many_sites_as_asked_for(count):
     assert len(import_feeder(TINY, sites=count).instance.sites) == min(count, 4)
 
 
+@pytest.mark.parametrize(
+    "text", ['bus,x,y\n2,"1,000.5",-3\n', "2;1.000,5;-3\n", "// map\n2\t1000.5\t-3\n", "2 1000.5, -3"]
+)
+def test_coordinates_come_from_a_file_of_their_own(tmp_path, text):
+    (tmp_path / "xy.txt").write_text(text)
+    [node] = import_feeder(TINY, coordinates=tmp_path / "xy.txt").instance.nodes
+    assert (node.id, node.x, node.y) == ("2", 1000.5, -3)
+
+
 def test_the_help_states_the_real_defaults():
     command = typer.main.get_command(build_app()).commands["import"]
     shown = {option.name: getattr(option, "show_default", None) for option in command.params}
@@ -140,5 +149,7 @@ def test_the_documented_commands_make_the_bundled_instances(
     assert cli(*shlex.split(command), "--out", tmp_path / "made.json").code == 0
     made, bundled = load(tmp_path / "made.json").to_dict(), load(name).to_dict()
     for ours, theirs in zip(made.pop("lines"), bundled.pop("lines"), strict=True):
-        assert ours == pytest.approx(theirs, rel=1e-4)
+        for part in "rx":
+            assert ours.pop(part) == pytest.approx(theirs.pop(part), rel=1e-4)
+        assert ours == theirs
     assert made == bundled

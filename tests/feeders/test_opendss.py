@@ -92,6 +92,9 @@ BELOW_B = {
         ~ kvas=[2000 2000 2000] %rs=[.5 .5 .5] xhl=7 xht=9 xlt=5
         New Load.x bus1=far kv=4.16 kw=600 kvar=300
         New Load.y bus1=d conn=delta kv=0.48 kw=300 kvar=200""",
+    "autotransformer": """
+        New AutoTrans.t buses=[b far] conns=[s w] kvs=[12.47 4.16] kvas=[2000 2000] xhx=7 %rs=[.5 .5]
+        New Load.x bus1=far kv=4.16 kw=600 kvar=400""",
     "bank and reactor": """
         New Transformer.ra phases=1 buses=[b.1 c.1] kvs=[7.2 7.2] kvas=[300 300] xhl=3
         New Transformer.rb like=ra buses=[b.2 c.2]
@@ -178,6 +181,12 @@ def test_capacitors_can_join_the_nearest_load(feeder):
     assert instance.loads[0].q * instance.base_mva == pytest.approx(0.1)
 
 
+def test_the_later_of_two_definitions_counts(feeder):
+    imported = feeder("New Load.big bus1=b kw=500")
+    assert total_kw(imported.instance) == pytest.approx(500)
+    assert noted(imported, "repeated", "load.big")
+
+
 def test_two_sources_merge(feeder):
     imported = feeder("""
         New Vsource.second bus1=src2 basekv=4.16
@@ -210,6 +219,12 @@ def test_files_are_found_as_on_windows(feeder, tmp_path):
         "b": (3, 4),
         "src": (0, -1),
     }
+
+
+def test_a_folder_stands_for_the_script_that_defines_the_circuit(tmp_path):
+    (tmp_path / "codes.dss").write_text("! New Circuit.old")
+    (tmp_path / "feeder.dss").write_text(HEAD)
+    assert import_feeder(tmp_path).instance.name == "demo"
 
 
 def test_a_script_writes_nothing_and_starts_nothing(feeder, tmp_path, monkeypatch):

@@ -12,7 +12,8 @@ from tests.support import REPOSITORY
 
 CLEAN = {
     "settings": "setting,value\nname,demo\nsubstation,S\nbase_kv,12.47\n",
-    "lines": "id,from,to,r_ohm,x_ohm,length_km\nA,S,007,0.5,0.25,1.5\nB,007,7,1.125,0.75,2\nC,007,Mühle,1,1,0.5\n",
+    "lines": "id,from,to,r_ohm,x_ohm,length_km\nA,S,007,0.5,0.25,1.5\n"
+    "B,007,7,1.125,0.75,2\nC,007,Mühle,1,1,0.5\n",
     "loads": "node,p_kw,q_kvar\n7,1200.5,300\nMühle,80,-10.5\n",
 }
 
@@ -86,6 +87,8 @@ def test_an_ambiguous_number_needs_the_decimal_mark(folder):
 
 def test_a_code_page_is_named_or_noted(folder):
     assert noted(folder(encoding="cp1252"), "cp1252", "--encoding")
+    with pytest.raises(InputError, match=r"line 4 is neither.*--encoding"):
+        folder(lambda text: text.replace("Mühle", "Мельница"), "cp1251")
     polish = folder(lambda text: text.replace("Mühle", "Łódź"), "cp1250", {"encoding": "cp1250"})
     assert "Łódź" in polish.instance.tree.nodes
 
@@ -99,6 +102,7 @@ def test_a_code_page_is_named_or_noted(folder):
         ({"loads": "node,p,q\n7,12,5\n"}, "one of the columns p_kw"),
         ({"loads": "node,p_kw,q_kvar,shedcosts\n7,12,5,1\n"}, "did you mean 'shed_cost'"),
         ({"loads": "node,p_kw,q_kvar,P kW\n7,12,5,1\n"}, "p_kw appears twice"),
+        ({"loads": 'node,p_kw,q_kvar,remark\n7,1,1,"old\nMühle,2,2,\n'}, "row 2: a quotation mark"),
         ({"loads": ""}, "lacks the column node"),
         ({"settings": "setting,value\nsubstation,S\n"}, "ohms need a voltage"),
         ({"settings": CLEAN["settings"] + "crew,2\n"}, "did you mean 'crews'"),
@@ -129,6 +133,15 @@ def test_edits_stand_and_options_override_them(tmp_path):
     assert [(site.node, site.cost) for site in instance.sites] == [("18", 250), ("1", 0)]
     assert [(der.id, der.p_max, der.droop) for der in instance.ders] == [("truck", 0.5, None)]
     assert instance.crews == 5
+
+
+def test_another_power_base_leaves_the_physics_alone(tmp_path):
+    export_tables("case33bw", tmp_path)
+    old, new = load("case33bw"), import_feeder(tmp_path, base_mva=10).instance
+    assert (new.base_mva, ohms(new, "L2-3")) == (10, pytest.approx(ohms(old, "L2-3")))
+    assert new.ders[0].droop.slope * new.ders[0].q_max == pytest.approx(
+        old.ders[0].droop.slope * old.ders[0].q_max
+    )
 
 
 def test_names_stay_text_in_spreadsheets(folder, openpyxl, tmp_path):

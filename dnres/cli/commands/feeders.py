@@ -75,7 +75,7 @@ def import_feeder(
     der_kw: Annotated[float | None, _fleet("KW", "The size of each DER.", "a fifth of the load")] = None,
     sites: Annotated[int | None, _fleet("N", "The number of sites, spread by load.", "15")] = None,
     site: Annotated[list[str] | None, _fleet("NODE", "A site of your own choice. Repeatable.")] = None,
-    site_cost: Annotated[float | None, _fleet("COST", "The cost of a site.", "--voll times --der-kw")] = None,
+    site_cost: Annotated[float | None, _fleet("COST", "The cost of a site.", "voll * der-kw / 10")] = None,
     crews: Annotated[int | None, _fleet("N", "Lines repaired in a period.", "2")] = None,
     periods: Annotated[int | None, _fleet("N", "Periods until the grid is back.", "12")] = None,
     period_hours: Annotated[float | None, _fleet("HOURS", "The length of a period.", "4")] = None,

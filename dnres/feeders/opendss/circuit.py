@@ -13,7 +13,7 @@ import numpy as np
 from dnres.errors import InputError, import_extra
 from dnres.feeders.coordinates import place_buses
 from dnres.feeders.network import KM_PER_UNIT, Branch, Demand, Network, significant
-from dnres.feeders.opendss.equivalent import Element, equivalent_branches
+from dnres.feeders.opendss.equivalent import EARTH, Element, equivalent_branches
 from dnres.feeders.opendss.script import Script, engine_message
 from dnres.feeders.options import ImportOptions
 
@@ -123,6 +123,7 @@ def _reset_taps(engine: Any, network: Network) -> None:
 def _series_elements(engine: Any, network: Network, lines: dict[str, Branch]) -> Iterator[Element]:
     """Yield the closed ones. Open ones and shunts go straight to the network."""
     active = engine.CktElement
+    node_names = [EARTH, *map(str.lower, engine.Circuit.YNodeOrder())]
     for name in map(str.lower, engine.Circuit.AllElementNames()):
         kind = name.partition(".")[0]
         if kind in ("load", "vsource"):
@@ -140,9 +141,9 @@ def _series_elements(engine: Any, network: Network, lines: dict[str, Branch]) ->
         if not closed:
             network.branches.append(replace(branch, closed=False))
             continue
-        nodes = np.array(active.NodeOrder())
+        nodes = [node_names[reference] for reference in active.NodeRef()]
         matrix = np.asarray(active.YPrim()).view(complex).reshape(len(nodes), len(nodes))
-        yield Element(branch, np.repeat(terminals, active.NumConductors()), nodes, matrix)
+        yield Element(branch, buses, nodes, matrix)
 
 
 def _shunt_kvar(engine: Any, name: str) -> float:
@@ -176,6 +177,7 @@ def _line_branches(
             buried = (
                 engine.Properties.Value("linetype").lower().startswith("ug") or lines.Geometry() in cables
             )
+            buried = buried or name in script.cable_lines
             branch = replace(branch, kind="line", length_km=length, underground=buried)
         branches[f"line.{name}"] = branch
     for name in lines.AllNames() if lines.Count() else ():
@@ -229,6 +231,7 @@ def _note_withheld(script: Script, network: Network) -> None:
     network.note(
         "Skipped commands that would change the circuit; save it from OpenDSS first", script.not_applied
     )
+    network.note("Merged repeated definitions, of which the later one counts", script.redefined)
     network.note("Skipped commands that do not define the circuit", script.skipped)
     network.note("Skipped coordinate files that do not exist", script.missing_files)
 

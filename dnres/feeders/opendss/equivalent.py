@@ -10,6 +10,7 @@ any number of phases, any winding connection and any voltage level. The results 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from numpy.typing import NDArray
 from dnres.feeders.network import Branch, significant, star_branches
 
 Phasors = NDArray[np.complex128]
+
+EARTH = ".0"
 
 _BASE_VA = 1e6
 _LIVE_VOLTS = 10.0
@@ -29,10 +32,13 @@ class Element:
     """A series element. Its branch still lacks impedance, voltage and phases."""
 
     branch: Branch
-    buses: NDArray[np.str_]
-    nodes: NDArray[np.int_]
-    """With `buses`, where each row of the matrix connects."""
+    buses: list[str]
+    nodes: list[str]
+    """Where each row of the matrix connects, such as `650.1`."""
     admittance: Phasors
+
+    def phases(self, rows: Iterable[int]) -> frozenset[int]:
+        return frozenset(int(self.nodes[row].rpartition(".")[2]) for row in rows)
 
 
 def equivalent_branches(element: Element, voltages: dict[str, complex]) -> list[Branch]:
@@ -40,9 +46,7 @@ def equivalent_branches(element: Element, voltages: dict[str, complex]) -> list[
 
     A dead element keeps its branch as it is, to be reported with all else that no source reaches.
     """
-    volts = np.array(
-        [voltages.get(f"{b}.{n}", 0j) for b, n in zip(element.buses, element.nodes, strict=True)]
-    )
+    volts = np.array([voltages.get(node, 0j) for node in element.nodes])
     volts[np.abs(volts) < _LIVE_VOLTS] = 0
     return _transformer(element, volts) if element.branch.kind == "transformer" else [_line(element, volts)]
 
@@ -59,9 +63,9 @@ def _line(element: Element, volts: Phasors) -> Branch:
     impedance = near.conj() @ np.linalg.solve(series[np.ix_(live, live)], near) / np.vdot(near, near) ** 2
     return replace(
         element.branch,
-        impedance=_tidy(impedance * _BASE_VA),
+        impedance=_tidy(complex(impedance) * _BASE_VA),
         kv=significant(math.sqrt(3) * float(np.abs(near).mean()) / 1000, 4),
-        phases=frozenset(element.nodes[live].tolist()),
+        phases=element.phases(live),
     )
 
 
@@ -76,10 +80,11 @@ def _centred(volts: Phasors) -> Phasors:
 
 
 def _transformer(element: Element, volts: Phasors) -> list[Branch]:
-    buses = list(dict.fromkeys(element.buses.tolist()))
+    buses = element.buses
     if len(buses) > 3:
         raise ValueError(f"{element.branch.id} joins {len(buses)} buses; at most three are supported")
-    at_bus = np.array([volts * (element.buses == bus) for bus in buses])
+    row_buses = np.array([node.rpartition(".")[0] for node in element.nodes])
+    at_bus = np.array([volts * (row_buses == bus) for bus in buses])
     coupling = -(at_bus.conj() @ element.admittance @ at_bus.T) / _BASE_VA
     if not coupling[0, 1:].any():
         return [element.branch]
@@ -89,7 +94,7 @@ def _transformer(element: Element, volts: Phasors) -> list[Branch]:
             pairs = (_tidy(y / determinant) for y in (y13 + y23, y12 + y23, y12 + y13))
             return star_branches(element.branch.id, buses, *pairs)
     fed = int(np.flatnonzero(coupling[0, 1:])[0]) + 1
-    phases = frozenset(element.nodes[at_bus[0] != 0].tolist())
+    phases = element.phases(np.flatnonzero(at_bus[0]))
     impedance = _tidy(1 / coupling[0, fed])
     return [replace(element.branch, ends=(buses[0], buses[fed]), impedance=impedance, phases=phases)]
 

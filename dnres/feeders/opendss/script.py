@@ -34,6 +34,8 @@ _SETTINGS = {
 }
 _AXES = {"buscoords": ("x", "y"), "latlongcoords": ("lat", "lon")}
 _RESHAPING = {"allocateloads", "estimate", "makeposseq", "reconductor", "reduce", "remove", "rephase"}
+_DEFINED_TWICE = 266
+"""The number of an error that in OpenDSS proper is only a warning."""
 _VARIABLE = re.compile(r"@[^.^]+")
 
 
@@ -60,6 +62,8 @@ class Script:
         """The named properties of the other elements, by class and name."""
         self.length_units: dict[str, str] = {}
         """By line. The engine forgets a line's unit when an impedance follows it."""
+        self.cable_lines: set[str] = set()
+        self.redefined: dict[str, None] = {}
         self.coordinate_files: list[tuple[Path, tuple[str, str]]] = []
         self.positions: dict[str, dict[str, float]] = {}
         self.missing_files: list[str] = []
@@ -135,18 +139,30 @@ class Script:
         if command != "batchedit":
             self._active = ("vsource", "source") if kind == "circuit" else (kind, name)
         if kind in _ELECTRICAL or kind == "circuit":
-            text = " ".join(map(str, parameters))
-            if re.search(r"file\s*=", text, re.IGNORECASE):
-                raise ValueError("values in another file are not read here; write them into the script")
-            self._engine.Text.Command(f'{command} "{kind}.{name}" {text}')
-            if kind == "line" and (units := [p.value for p in parameters if p.name.startswith("u")]):
-                self.length_units[name] = units[-1].lower()
+            self._send(command, kind, name, parameters)
         elif command == "new" and kind in _CURVES and name not in self.withheld[kind]:
             self.withheld[kind][name] = {}
             self._define_curve(kind, name)
         elif command in ("new", "edit"):
             properties = self.withheld[kind].setdefault(name, {})
             properties |= {parameter.name: parameter.value.lower() for parameter in parameters}
+
+    def _send(self, command: str, kind: str, name: str, parameters: list[Parameter]) -> None:
+        text = " ".join(map(str, parameters))
+        if re.search(r"file\s*=", text, re.IGNORECASE):
+            raise ValueError("values in another file are not read here; write them into the script")
+        try:
+            self._engine.Text.Command(f'{command} "{kind}.{name}" {text}')
+        except self._engine.DSSException as error:
+            if error.args[0] != _DEFINED_TWICE:
+                raise
+            self.redefined[f"{kind}.{name}"] = None
+            self._engine.Text.Command(f'edit "{kind}.{name}" {text}')
+        for parameter in parameters if kind == "line" else ():
+            if parameter.name.startswith("u"):
+                self.length_units[name] = parameter.value.lower()
+            elif parameter.name.startswith(("cn", "ts")):
+                self.cable_lines.add(name)
 
     def _define_curve(self, kind: str, name: str) -> None:
         self._engine.Basic.SetActiveClass(kind)

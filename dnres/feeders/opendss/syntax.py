@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from dnres.errors import InputError
 from dnres.files import read_text
 
 _TOKEN = re.compile(
@@ -16,6 +17,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+_NEW_CIRCUIT = re.compile(r"""^[ \t]*new\s+(object\s*=\s*)?["']?circuit\.""", re.IGNORECASE | re.MULTILINE)
 _SPACES = re.compile(r"[\s\x00-\x1f\ufeff]")
 
 
@@ -62,6 +64,19 @@ def expand(word: str, known: list[str]) -> str | None:
     """OpenDSS reads an abbreviation as the first word of its list that starts so."""
     word = word.lower()
     return word if word in known else next((full for full in known if word and full.startswith(word)), None)
+
+
+def find_master(folder: Path) -> Path | None:
+    """The script that defines the circuit, unless the folder holds none or is one of tables."""
+    files = sorted(path for path in folder.glob("*") if path.is_file())
+    if any(path.name.lower() == "lines.csv" for path in files):
+        return None
+    scripts = [path for path in files if path.suffix.lower() == ".dss"]
+    masters = [path for path in scripts if "master" in path.name.lower()]
+    masters = masters or [path for path in scripts if _NEW_CIRCUIT.search(read_text(path, fallback="cp1252"))]
+    if len(masters) > 1:
+        raise InputError(f"{folder}: name the master file, one of {', '.join(path.name for path in masters)}")
+    return masters[0] if masters else None
 
 
 def locate(folder: Path, name: str) -> Path | None:

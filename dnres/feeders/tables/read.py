@@ -43,6 +43,11 @@ def _needed(values: Values, column: str) -> Any:
     return values[column]
 
 
+def _loosely(name: str) -> str:
+    """An id without what a spreadsheet may have changed in it."""
+    return name.lstrip("0").removesuffix(".0").casefold()
+
+
 def _one_of(values: Values, scales: dict[str, Callable[[], float]], optional: bool = False) -> float | None:
     """A quantity that has a column for each unit."""
     filled = [column for column in scales if column in values]
@@ -175,7 +180,7 @@ class _Reader:
     def _known(self, name: str, known: set[str], kind: str) -> str:
         if name in known:
             return name
-        alike = [other for other in known if other.lstrip("0").casefold() == name.lstrip("0").casefold()]
+        alike = [other for other in known if _loosely(other) == _loosely(name)]
         hint = f"; ids are text, so it differs from {alike[0]!r}" if alike else ""
         raise ValueError(f"the table of lines has no {kind} {name!r}{hint}")
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from dnres.errors import Fault
+from dnres.feeders.notation import Notation, marks_shown
 from dnres.feeders.tables.layout import LAYOUTS, NUMBER_SETTINGS, Type, spellings, squeezed
-from dnres.feeders.tables.numbers import Notation, marks_shown
 from dnres.feeders.tables.sheets import Sheet, header_row
 
 _FLAGS = {

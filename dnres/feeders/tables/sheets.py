@@ -22,6 +22,8 @@ MAX_ROWS = 10 * MAX_RECORDS["lines"]
 CSV_SUFFIXES = (".csv", ".tsv", ".txt")
 
 _DELIMITERS = ",;\t|"
+# What other scripts, or UTF-8 with a stray byte, look like when they are read as cp1252.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\xc3[\xa0-\xbf]")
 _HEADER_WITHIN = 50
 _MAX_COLUMNS = 100
 
@@ -71,7 +73,10 @@ def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
     try:
-        read_bytes(path).decode(encoding or "cp1252")
+        text = read_bytes(path).decode(encoding or "cp1252")
+        if not encoding and (garbled := _NOT_WESTERN.search(text)):
+            line = text.count("\n", 0, garbled.start()) + 1
+            raise UnicodeError(f"line {line} is neither UTF-8 nor a Western code page")
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{path}: {error}; save it as UTF-8, or name its encoding with --encoding") from None
     if not encoding:
@@ -90,9 +95,12 @@ def _csv_sheet(table: str, name: str, text: str) -> Sheet:
     delimiter = max(_DELIMITERS, key=headers_found)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        return Sheet(name, [[_csv_text(cell) for cell in row] for row in reader], delimiter)
+        rows = list(reader)
     except csv.Error as error:
         raise InputError(f"{name}, row {reader.line_num}: {error}; is a quotation mark unclosed?") from None
+    if rows and rows[-1] and "\n" in rows[-1][-1] and text.count('"') % 2:
+        raise InputError(f"{name}, row {len(rows)}: a quotation mark is never closed")
+    return Sheet(name, [[_csv_text(cell) for cell in row] for row in rows], delimiter)
 
 
 def _csv_text(cell: str) -> str:
