@@ -43,6 +43,7 @@ def solve_model(
     check_available(settings.solver)
     layout = Layout(model)
     answer = solve_checked(layout.program, settings, layout.point(start) if start else None, watch)
+    watch.raise_pending()
     if answer.ending == "infeasible":
         return Solution("infeasible", nodes=answer.nodes)
     if answer.point is None:

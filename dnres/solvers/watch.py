@@ -69,7 +69,7 @@ class Watch:
 
     def muted(self) -> Watch:
         """The same clock and stop request, for a side problem whose figures must not be reported."""
-        return Watch(self.remaining(), self._should_stop)
+        return Watch(self.remaining(), self.should_stop)
 
     def raise_pending(self) -> None:
         if self._pending is not None:

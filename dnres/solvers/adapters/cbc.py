@@ -92,9 +92,9 @@ def _output(command: list[str], scratch: Path, watch: Watch) -> Iterator[str]:
         poller.register(reader, select.POLLIN)
         unfinished, kill_at = b"", float("inf")
         while time.monotonic() < kill_at:
-            if kill_at == float("inf") and watch.should_stop():
-                child.send_signal(signal.SIGINT)
-                kill_at = time.monotonic() + GRACE_SECONDS
+            if watch.should_stop():
+                kill_at = min(kill_at, time.monotonic() + GRACE_SECONDS)
+                child.send_signal(signal.SIGINT)  # Again and again: CBC forgets one that precedes its search.
             if poller.poll(1000 * POLL_SECONDS):
                 chunk = b""
                 with suppress(OSError):  # How Linux reports the end of a terminal's output.
@@ -108,7 +108,9 @@ def _output(command: list[str], scratch: Path, watch: Watch) -> Iterator[str]:
 def _answer(program: Program, log: Log, solution: Path, watch: Watch) -> Answer:
     if log.ending in ("infeasible", "infeasible_or_unbounded"):
         # CBC also says "infeasible" when its clock runs out, and of some unbounded programs.
-        may_be_unbounded = np.isinf(program.lower[program.cost > 0]).any() or np.isinf(program.upper[program.cost < 0]).any()
+        may_be_unbounded = (
+            np.isinf(program.lower[program.cost > 0]).any() or np.isinf(program.upper[program.cost < 0]).any()
+        )
         ending: Ending = "infeasible_or_unbounded" if may_be_unbounded else "infeasible"
         return Answer("stopped" if watch.should_stop() else ending, nodes=watch.nodes)
     saved = _read_solution(solution, program)

@@ -54,7 +54,8 @@ class Log:
     def read(self, line: str) -> None:
         if _REFUSAL.match(line):  # CBC itself would carry on.
             raise SolverError(f"CBC refuses its input: {line}")
-        self.last_line = line or self.last_line
+        if line and not line.startswith("Total time"):
+            self.last_line = line
         self._found_none |= line.startswith("No feasible solution found")
         self.ending = next((ending for pattern, ending in _ENDINGS if pattern.match(line)), self.ending)
         self._read_progress(line)

@@ -69,9 +69,7 @@ def _load(model: Any, program: Program, start: Vector | None) -> None:
         part.tolist() for part in (program.matrix.indices, program.matrix.data, program.matrix.indptr)
     )
     model.linear_constraints.add(
-        lin_expr=[
-            [indices[first:last], data[first:last]] for first, last in pairwise(starts)
-        ],
+        lin_expr=[[indices[first:last], data[first:last]] for first, last in pairwise(starts)],
         senses="".join(ROW_TYPES[sense] for sense in program.sense.tolist()),
         rhs=program.rhs.tolist(),
     )

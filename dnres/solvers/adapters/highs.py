@@ -15,12 +15,14 @@ from dnres.solvers.watch import Watch
 _ENDINGS: dict[str, Ending] = {
     "kOptimal": "finished",
     "kTimeLimit": "stopped",
+    "kSolutionLimit": "stopped",
     "kInterrupt": "stopped",
     "kHighsInterrupt": "stopped",
     "kInfeasible": "infeasible",
     "kUnbounded": "infeasible_or_unbounded",
     "kUnboundedOrInfeasible": "infeasible_or_unbounded",
 }
+_COMPLETION_NODES = 500
 
 
 def version() -> str:
@@ -28,6 +30,21 @@ def version() -> str:
 
 
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
+    if start is not None and np.isnan(start[program.integer]).any():
+        start = _completed(program, settings, start, watch)
+    return _solve(program, settings, start, watch)
+
+
+def _completed(program: Program, settings: Settings, start: Vector, watch: Watch) -> Vector | None:
+    """HiGHS can do this itself, but then reports the bounds of the restricted problem as the true ones."""
+    given = program.integer & ~np.isnan(start)
+    restricted = program.with_bounds(
+        np.where(given, start, program.lower), np.where(given, start, program.upper)
+    )
+    return _solve(restricted, settings, None, watch.muted(), mip_max_nodes=_COMPLETION_NODES).point
+
+
+def _solve(program: Program, settings: Settings, start: Vector | None, watch: Watch, **more: int) -> Answer:
     highs = highspy.Highs()
     options = {
         "output_flag": False,  # First: loading a model would print the banner.
@@ -37,7 +54,7 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
         "threads": settings.threads,
         "random_seed": settings.seed,
     }
-    set_options(highs, options)
+    set_options(highs, options | more)
     _load(highs, program)
     if start is not None:
         given = np.flatnonzero(~np.isnan(start))

@@ -128,11 +128,6 @@ def _subscribe(model: Any, columns: list[Any], watch: Watch) -> None:
         if watch.should_stop() and model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             model.interruptSolve()
 
-    events = [
-        kinds.BESTSOLFOUND,
-        kinds.PRESOLVEROUND,
-        kinds.LPEVENT,
-        kinds.NODESOLVED,
-        kinds.DUALBOUNDIMPROVED,
-    ]
+    # Not DUALBOUNDIMPROVED: while SCIP puts its current node back, that event's bound is too high.
+    events = [kinds.BESTSOLFOUND, kinds.PRESOLVEROUND, kinds.NODEFOCUSED, kinds.LPEVENT, kinds.ROWADDEDLP]
     model.attachEventHandlerCallback(on_event, events)
