@@ -15,7 +15,7 @@ def calibrate() -> float:
     for _ in range(5):
         start = time.perf_counter()
         state, table = 1, {}
-        for step in range(40_000):
+        for step in range(25_000):
             state = (state * 48_271) % 2_147_483_647
             table[state & 0x3FFF] = state / (step + 1)
         sorted(table.values())

@@ -166,7 +166,7 @@ class _Observer:
             # A method may stop a little early, to hand in its plan on time.
             unproven = self.result.status != "optimal"
             cut_short = self.seconds > self._request.time_limit * (0.9 if unproven else 1)
-            self._end("time_limit" if cut_short else "finished")
+            self._end("time_limit" if cut_short or self.result.stopped == "time_limit" else "finished")
 
     def _reject(self, violation: str) -> None:
         self.facts["violations"] = (violation,)

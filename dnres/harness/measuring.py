@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import faulthandler
+import gc
 import importlib
 import re
 import traceback
 from contextlib import suppress
 from pathlib import Path
 
-from dnres import api
+from dnres import api, islands
 from dnres.checker import VerificationError
 from dnres.cluster.child import Channel
 from dnres.harness.calibration import calibrate
@@ -24,8 +25,9 @@ from dnres.result import Outcome, Result, TracePoint
 from dnres.solvers import LicenceError
 from dnres.solvers.registry import probe
 
-# What a MILP method imports only once it is running.
-_MILP_MODULES = ("dnres.model", "dnres.solvers.checked", "dnres.solvers.layout")
+# What the built-in methods import only once they are running.
+_LATE_IMPORTS = ("dnres.recourse.search", "dnres.recourse.greedy")
+_LATE_MILP_IMPORTS = ("dnres.recourse.milp", "dnres.solvers.checked", "dnres.solvers.layout")
 
 
 def serve_job(channel: Channel) -> None:
@@ -49,16 +51,25 @@ def serve_job(channel: Channel) -> None:
 
 def _warmed_up(request: Request) -> Method:
     """The method, with its imports and compiled code loaded before the clock starts."""
+    gc.disable()  # Loading makes many objects and little garbage; collecting would take a fifth of the time.
     method = find_method(request.method)
-    if is_built_in(request.method):
-        from dnres import islands
-
-        islands.warm_up()
-        for module in _MILP_MODULES if request.solver else ():
-            importlib.import_module(module)
-    elif warm_up := getattr(method, "warm_up", None):
+    if warm_up := getattr(method, "warm_up", None):
         warm_up()
+    elif is_built_in(request.method):
+        _warm_up_dnres(uses_milp=request.solver is not None)
+    gc.freeze()
+    gc.enable()
     return method
+
+
+def _warm_up_dnres(uses_milp: bool) -> None:
+    islands.warm_up()
+    for module in _LATE_IMPORTS + (_LATE_MILP_IMPORTS if uses_milp else ()):
+        importlib.import_module(module)
+    if uses_milp:
+        import xarray
+
+        xarray.DataArray([0]).sum()  # On first use it imports Dask, where that is installed.
 
 
 def _solve(job: Job, method: Method, channel: Channel) -> None:

@@ -131,7 +131,11 @@ def _size(field: Field) -> Size:
 
 
 def _scaling(
-    fields: list[tuple[float, Field]], words: str, looks: Mapping[str, Look], title: str, joined: bool = True
+    fields: Sequence[tuple[float, Field]],
+    words: str,
+    looks: Mapping[str, Look],
+    title: str,
+    joined: bool = True,
 ) -> Markup:
     sizes = sorted({size for size, _ in fields})
     with new_figure(*(_HALF_WIDTH if joined else (10.5, 3.6))) as figure:

@@ -1,0 +1,5 @@
+from dnres.harness.conformance import MethodConformance
+
+
+class TestStepwise(MethodConformance):
+    method = "stepwise"

@@ -1,0 +1,87 @@
+"""Methods with planted faults. `conftest` registers each one in METHODS as a plug-in."""
+
+import ctypes
+import os
+import subprocess
+import time
+from pathlib import Path
+
+from dnres.result import DerOutput, Dispatch, Outcome, Plan, dark_plan, make_schedule
+from dnres.solvers import LicenceError
+
+
+def _note(options, text):
+    if diary := options.extra.get("diary"):
+        with Path(diary).open("a") as stream:
+            print(text, file=stream)
+
+
+def honest(instance, options, monitor):
+    """Places nothing. While the file `gate` exists, seed 1 waits for it to go."""
+    print("methods may print")
+    _note(options, f"{options.seed} {os.getpid()}")
+    while options.seed == 1 and Path(options.extra.get("gate", "/no/gate")).exists():
+        time.sleep(0.05)
+    return Outcome(dark_plan(instance), work={"steps": 10})
+
+
+def slow_to_load(instance, options, monitor):
+    with monitor.building():
+        time.sleep(0.1)
+    return Outcome(dark_plan(instance))
+
+
+slow_to_load.warm_up = lambda: time.sleep(1.5)
+
+
+def infeasible_plan(instance, options, monitor):
+    der, site = instance.ders[0].id, instance.sites[0].node
+    served = {load.node: 1.0 for load in instance.loads}
+    dispatch = Dispatch(period=0, served=served, ders={der: DerOutput(p=0, q=0, v2=1)})
+    return Outcome(
+        Plan({der: site}, [make_schedule(instance, s, (), [dispatch]) for s in instance.scenarios])
+    )
+
+
+def false_optimum(instance, options, monitor):
+    plan = dark_plan(instance)
+    return Outcome(plan, bound=plan.cost(instance))
+
+
+def high_bound(instance, options, monitor):
+    return Outcome(None, bound=3051)
+
+
+def malformed(instance, options, monitor):
+    return Outcome(Plan({}, []))
+
+
+def hang(instance, options, monitor):
+    helper = subprocess.Popen(["sleep", "120"])
+    _note(options, f"helper {helper.pid}")
+    monitor.report(9999, 1)
+    ctypes.PyDLL(None).sleep(120)  # It keeps the interpreter lock, as compiled code does.
+
+
+def exception(instance, options, monitor):
+    raise ZeroDivisionError("planted")
+
+
+def segfault(instance, options, monitor):
+    ctypes.string_at(0)
+
+
+def memory_hog(instance, options, monitor):
+    hoard = [b"x" * 2**24 for _ in range(64)]
+    time.sleep(60)
+    return hoard
+
+
+def unlicensed(instance, options, monitor):
+    raise LicenceError("the licence ends at 2 columns")
+
+
+METHODS = [
+    *(honest, slow_to_load, infeasible_plan, false_optimum, high_bound, malformed),
+    *(hang, exception, segfault, memory_hog, unlicensed),
+]

@@ -1,0 +1,162 @@
+import math
+import random
+from xml.etree import ElementTree
+
+import pytest
+
+from dnres.harness.gate import Rules, compare
+from tests.harness.builders import HOSTILE, MACHINE, measured, run_of, saved, timed_out, unanswered
+
+OTHER_MACHINE = MACHINE.model_copy(update={"cpu": "Another CPU"})
+MILP = {"solver": "highs", "versions": {"highs": "1.15"}}
+HEURISTIC = {"status": "feasible", "bound": None, "gap": None}
+
+
+def findings(base, new, **rules):
+    """Kinds, with advice in brackets. A healthy run on each side keeps both from being empty."""
+    sides = (run_of(measured("healthy", "other"), *side) for side in (base, new))
+    return [
+        each.kind if each.fails else f"({each.kind})" for each in compare(*sides, Rules(**rules)).findings
+    ]
+
+
+@pytest.mark.parametrize(
+    ("base", "new", "expected"),
+    [
+        (measured(), measured(), []),
+        (timed_out(), measured(), []),
+        (timed_out(), timed_out(objective=150, work={"steps": 999}), []),
+        (measured(), measured(violations=["crews"]), ["wrong answer"]),
+        (measured(), measured(objective=110, bound=110), ["wrong answer"]),
+        (measured(objective=110, bound=110), measured(), ["(wrong answer)"]),
+        (measured(), timed_out(), ["lost solve"]),
+        (measured(), measured(**HEURISTIC), ["lost solve"]),
+        (measured(seconds=55), timed_out(), ["(lost solve)"]),
+        (measured(seconds=55), unanswered("crash"), ["lost solve"]),
+        (timed_out(), unanswered("out_of_memory"), ["lost solve"]),
+        (unanswered("hang"), unanswered("hang"), ["(lost solve)"]),
+        (measured(**HEURISTIC), measured(**HEURISTIC, objective=120), ["lost solve"]),
+        (measured(**HEURISTIC), unanswered("finished"), ["lost solve"]),
+        (measured(), measured("b"), ["missing run", "(changed)"]),
+        (measured(), measured(instance_hash="edited"), ["missing run"]),
+        (measured(), measured(options={"gap": 0.1}), ["(changed)"]),
+        (measured(), unanswered("skipped"), ["skipped"]),
+        (unanswered("skipped"), unanswered("skipped"), ["(skipped)"]),
+        (measured(), measured(work={"steps": 105, "novel": 5}), []),
+        (measured(), measured(work={"steps": 106}), ["more work"]),
+        (measured(), measured(work={}), ["(changed)"]),
+        (measured(), measured(work={"steps": 200}, machine=OTHER_MACHINE), ["more work"]),
+        (measured(**MILP), measured(**MILP, work={"steps": 200}), ["more work"]),
+        (measured(**MILP), measured(**MILP, work={"steps": 200}, machine=OTHER_MACHINE), ["(more work)"]),
+        (measured(**MILP), measured(solver="highs", work={"steps": 200}), ["(more work)"]),
+        (measured(**MILP, work={"rows": 9}), measured(solver="highs", work={"rows": 20}), ["more work"]),
+    ],
+)
+def test_what_fails_and_what_is_advice(base, new, expected):
+    assert findings([base], [new]) == expected
+
+
+def test_rules_can_be_relaxed():
+    assert findings([measured()], [unanswered("skipped")], allow_skips=True) == ["(skipped)"]
+    assert findings([measured()], [measured(work={"steps": 150})], work_tolerance=0.5) == []
+    assert findings([measured()], [measured(seconds=2)], gate_timings=False) == ["(slowdown)"]
+    assert findings([measured()], [measured(seconds=2)], slowdown=3) == []
+
+
+def test_a_counter_that_varies_between_repeats_is_advice():
+    base = [measured(), measured(repeat=1, work={"steps": 90})]
+    assert findings(base, [measured(work={"steps": 200})]) == ["(more work)"]
+
+
+def noisy_run(luck, repeats, slow=None, pace=1.0, machine=MACHINE):
+    """Twelve cells from 10 ms to 20 s, with 7% noise and 20 ms of jitter. `slow` takes twice as long."""
+
+    def noise():
+        return pace * math.exp(0.14 * math.sqrt(3) * (luck.random() - 0.5))
+
+    return run_of(
+        *(
+            measured(
+                f"{seconds}s",
+                entrant,
+                seconds * noise() * (2 if (f"{seconds}s", entrant) == slow else 1) + 0.02 * luck.random(),
+                repeat=repeat,
+                calibration_seconds=0.02 * noise(),
+                machine=machine,
+            )
+            for seconds in (0.01, 0.1, 0.4, 1, 5, 20)
+            for entrant in "xy"
+            for repeat in range(repeats)
+        )
+    )
+
+
+@pytest.mark.parametrize("repeats", [1, 2, 3, 5])
+@pytest.mark.parametrize(
+    ("pace", "machine"), [(1, MACHINE), (2, MACHINE), (3, OTHER_MACHINE), (0.5, OTHER_MACHINE)]
+)
+def test_unchanged_code_passes_ten_times_and_a_doubled_time_fails(repeats, pace, machine):
+    luck = random.Random(repeats)
+    base = noisy_run(luck, repeats)
+    for _ in range(10):
+        assert compare(base, noisy_run(luck, repeats, None, pace, machine)).findings == []
+    for instance in ("1s", "20s"):
+        failures = compare(base, noisy_run(luck, repeats, (instance, "x"), pace, machine)).failures
+        assert (f"x on {instance}", "slowdown") in [failure[:2] for failure in failures]
+        assert {failure.subject for failure in failures} <= {f"x on {instance}", "x overall"}
+
+
+def test_one_disturbed_repeat_neither_raises_an_alarm_nor_hides_one():
+    def repeats(*times):
+        return [measured(seconds=seconds, repeat=number) for number, seconds in enumerate(times)]
+
+    assert findings(repeats(1, 1.02, 0.98), repeats(1, 4, 1.05)) == []
+    assert findings(repeats(1, 4, 0.98), repeats(2, 2.1, 1.95)) == ["slowdown"]
+
+
+def test_short_runs_show_a_slowdown_together_and_the_output_admits_what_it_cannot_see():
+    base, new = (run_of(*(measured(f"i{n}", seconds=seconds) for n in range(12))) for seconds in (0.1, 0.2))
+    comparison = compare(base, new)
+    assert [failure.subject for failure in comparison.failures] == ["m overall"]
+    assert any("unseen in 12 of 12" in note for note in comparison.notes)
+
+
+def test_a_lucky_calibration_on_the_same_machine_raises_no_alarm():
+    assert compare(run_of(measured(calibration_seconds=0.05)), run_of(measured())).passed
+
+
+def test_an_absent_empty_or_unfinished_run_fails(cli, tmp_path):
+    whole = saved(run_of(measured("a"), measured("a", repeat=1)), tmp_path / "whole")
+    assert cli("compare", whole, whole).code == 0
+    partial = saved(run_of(measured("a"), measured("a", repeat=1)), tmp_path / "partial")
+    (partial / "records/k1.json").unlink()
+    skipped = saved(run_of(unanswered("skipped")), tmp_path / "skipped")
+    for bad in (tmp_path / "absent", tmp_path, saved(run_of(), tmp_path / "empty"), skipped, partial):
+        for pair in ((whole, bad), (bad, whole), (bad, bad)):
+            done = cli("compare", *pair, "--allow-skips")
+            assert (done.code, "missing run" in done.out) == (1, True)
+
+
+def test_a_damaged_record_is_named(cli, tmp_path):
+    run = saved(run_of(measured()), tmp_path)
+    (run / "records/k0.json").write_text('{"format": 2}')
+    done = cli("compare", run, run)
+    assert done.code == 2
+    assert "k0.json" in done.err
+    assert "newer" in done.err
+
+
+def test_each_output_keeps_names_as_text(cli, tmp_path):
+    base = saved(run_of(measured(HOSTILE), measured("b"), unanswered("skipped", "c")), tmp_path / "base")
+    new = saved(run_of(timed_out(HOSTILE), measured("b"), unanswered("skipped", "c")), tmp_path / "new")
+    done = cli("compare", base, new, "--junit", tmp_path / "a.xml", "--markdown", tmp_path / "a.md")
+    assert done.code == 1
+    assert "\x1b" not in done.out
+    assert cli("compare", base, new, "--json").json["findings"][0]["subject"] == f"m on {HOSTILE}"
+
+    [suite] = ElementTree.parse(tmp_path / "a.xml").getroot()
+    assert [suite.get(count) for count in ("tests", "failures", "skipped")] == ["3", "1", "1"]
+    assert '<script>alert("x")</script>' in suite.find("testcase[failure]").get("name")
+
+    text = (tmp_path / "a.md").read_text()
+    assert r'&lt;script&gt;alert("x")&lt;/script&gt;\|\*\[a\](b)\*&amp;amp;' in text

@@ -1,0 +1,101 @@
+"""Planted faults, through the real command and real processes."""
+
+import pytest
+
+import dnres
+from dnres.harness import isolation, load_run
+from dnres.harness.conformance import MethodConformance
+from dnres.harness.jobs import plan_suite
+from dnres.solvers import availability
+from tests.cluster.dask_cluster import is_gone, wait_until
+from tests.harness.builders import suite_file
+
+
+def test_each_wrong_answer_is_caught(cli, planted, tmp_path):
+    causes = {
+        "infeasible_plan": "scenario 'S1'",
+        "false_optimum": "calls 10200 optimal, but the best known plan costs 3050",
+        "high_bound": "states the bound 3051",
+        "malformed": "malformed",
+    }
+    suite = suite_file(tmp_path, f"instances = ['example4']\nmethods = {[*causes, 'honest']}")
+    done = cli("bench", suite, "--out", tmp_path / "run", "--json")
+    assert done.code == 1
+    rows = {row["method"]: row for row in done.json["runs"]}
+    for method, cause in causes.items():
+        assert (rows[method]["verdict"], rows[method]["solved"]) == ("wrong", False)
+        assert cause in rows[method]["reason"]
+    assert rows["false_optimum"]["status"] == "optimal"
+    assert rows["honest"]["verdict"] == "correct"
+    assert done.json["leaderboard"][0]["entrant"] == "honest"
+
+    [evidence] = (tmp_path / "run/results").iterdir()
+    assert not dnres.verify("example4", evidence).ok
+    assert cli("bench", suite, "--out", tmp_path / "run").code == 1, "resuming must not forget them"
+
+
+def test_another_runs_plan_refutes_an_optimum_that_nobody_knows(cli, planted, tmp_path):
+    suite = suite_file(
+        tmp_path, "instances = [{generate = {nodes = 5}}]\nmethods = ['false_optimum', 'search']"
+    )
+    done = cli("bench", suite, "--out", tmp_path / "run", "--keep-results")
+    assert done.code == 1
+    assert "the verified plan of search" in done.out
+    assert [run.solved for run in load_run(tmp_path / "run").runs] == [False, True]
+    assert len(list((tmp_path / "run/results").iterdir())) == 2
+
+
+def test_breakdowns_are_recorded_and_the_rest_goes_on(cli, planted, tmp_path):
+    text = f"""
+        instances = ["example4"]
+        memory_limit_mb = 300
+        options.extra.diary = '{tmp_path / "diary"}'
+        [[group]]
+        methods = ["hang"]
+        time_limit = 0.5
+        grace = 1
+        [[group]]
+        methods = ["exception", "segfault", "memory_hog", "unlicensed", "slow_to_load"]
+    """
+    done = cli("bench", suite_file(tmp_path, text), "--out", tmp_path / "run", "--workers", 2)
+    assert done.code == 0
+    assert "4 broke down, 1 skipped" in done.out
+    run = load_run(tmp_path / "run")
+    hang, exception, segfault, hog, unlicensed, last = run.measurements
+    assert (hang.outcome, [point[1:] for point in hang.trace]) == ("hang", [(9999, 1)])
+    assert (exception.outcome, segfault.outcome, hog.outcome) == ("crash", "crash", "out_of_memory")
+    assert exception.reason.startswith("ZeroDivisionError: planted (planted.py, line")
+    assert "signal 11" in segfault.reason
+    assert hog.peak_memory_mb > 300
+    assert (unlicensed.outcome, unlicensed.reason) == ("skipped", "the licence ends at 2 columns")
+    assert [each.verdict for each in run.runs] == ["no_answer"] * 4 + ["skipped", "correct"]
+    wait_until(lambda: is_gone(int((tmp_path / "diary").read_text().split()[1])), 20)
+
+    assert last.build_seconds >= 0.1
+    assert last.wall_seconds - last.seconds >= 1.5, "warming up is overhead, not solve time"
+    assert last.versions["test-methods"] == "1.0"
+
+
+def test_a_missing_solver_is_skipped_with_the_reason(cli, planted, tmp_path):
+    availability()  # Probed first, so that this process does not remember the stand-in.
+    (planted / "pyscipopt.py").write_text("raise ImportError('not on this machine')")
+    suite = suite_file(tmp_path, "instances = ['example4']\nmethods = ['extensive']\nsolvers = ['scip']")
+    done = cli("bench", suite, "--out", tmp_path / "run")
+    assert done.code == 0
+    assert "skipped" in done.out
+    assert "dnres[scip]" in done.out
+
+
+def test_a_method_that_never_loads_is_a_hang(planted, tmp_path, monkeypatch):
+    monkeypatch.setattr(isolation, "UNTIMED_SECONDS", 0.5)
+    [job] = plan_suite(suite_file(tmp_path, "instances = ['example4']\nmethods = ['slow_to_load']")).jobs
+    found = isolation.execute(job).measurement
+    assert (found.outcome, found.reason, found.seconds) == ("hang", "killed: still loading after 0.5 s", 0)
+
+
+def test_the_conformance_test_fails_a_false_optimum(planted):
+    class Liar(MethodConformance):
+        method = "false_optimum"
+
+    with pytest.raises(AssertionError, match="WRONG: calls"):
+        Liar().test_it_allows_for_repairs_that_do_harm()

@@ -1,0 +1,93 @@
+import html
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from dnres.harness.records import Series, Size
+from dnres.report.run import write_run_report
+from tests.harness.builders import HOSTILE, measured, run_of, saved, timed_out, unanswered
+from tests.support import require
+
+READER = """<script>document.body.textContent = JSON.stringify({
+  scripts: document.scripts.length,
+  fetched: performance.getEntriesByType("resource").length,
+  overflow: document.documentElement.scrollWidth > innerWidth,
+  heading: document.querySelector("h1").textContent,
+  plotted: [...document.querySelectorAll("section")].filter(s => s.querySelector("svg")?.clientHeight > 100).map(s => s.id),
+  deadLinks: [...document.querySelectorAll("a")].filter(a => !document.querySelector(a.hash)).length,
+  ranking: [...document.querySelectorAll("#leaderboard td:first-child")].map(cell => cell.textContent),
+})</script>"""
+
+
+@pytest.fixture
+def folders(tmp_path):
+    big = {"instance": HOSTILE, "size": Size(nodes=90, scenarios=3, failures=2, ders=2, sites=4)}
+    latest = run_of(
+        measured("a", HOSTILE, 0.5),
+        measured("a", HOSTILE, 1.5, seed=1),
+        measured(entrant=HOSTILE, seconds=2, **big),
+        measured("a", "peer", 8),
+        timed_out(entrant="peer", **big),
+        measured("a", "liar", objective=120, bound=120),
+        unanswered("skipped", "a", "absent", reason=HOSTILE),
+        suite=HOSTILE,
+        series=[Series(axis="nodes", instances=["a", HOSTILE])],
+    )
+    return [saved(run_of(measured("a", "peer", 16)), tmp_path / "old"), saved(latest, tmp_path / "new")]
+
+
+def test_the_page_works_in_chromium_and_names_stay_text(cli, folders, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    require(browser, "needs Chromium")
+    page = tmp_path / "page.html"
+    assert cli("report", *folders, "--out", page).code == 0
+    page.write_text(page.read_text("utf-8").replace("</body>", READER + "</body>"), "utf-8")
+    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    command = [browser, "--headless", "--no-sandbox", *offline, f"--user-data-dir={tmp_path / 'profile'}"]
+    dom = subprocess.check_output([*command, "--dump-dom", page.as_uri()], encoding="utf-8", timeout=120)
+    name = re.sub("[\x07\x1b]", "\ufffd", HOSTILE)
+    assert json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1])) == {
+        "scripts": 1,
+        "fetched": 0,
+        "overflow": False,
+        "heading": name,
+        "plotted": ["profiles", "convergence", "scaling", "trend"],
+        "deadLinks": 0,
+        "ranking": [name, "peer", "liar", "absent"],
+    }
+
+
+def test_the_summary_has_ratios_wrong_answers_and_the_trend(folders, tmp_path):
+    write_run_report(folders, tmp_path / "summary.md", shift=1)
+    text = (tmp_path / "summary.md").read_text()
+    for words in (
+        "shifted by 1 s",
+        "| at least 30.0 |",
+        "calls 120 optimal",
+        "| 16.0 (1 of 1) | 8.00 (1 of 1) |",
+    ):
+        assert words in text
+    assert "<script>" not in text
+    assert str(tmp_path) not in text
+
+
+@pytest.mark.parametrize(
+    "measurement",
+    [
+        unanswered("skipped"),
+        unanswered("crash"),
+        measured(seconds=0, objective=0, bound=0, trace=[(0, 0, 0)]),
+    ],
+)
+def test_a_run_with_little_to_show_still_has_a_page(tmp_path, measurement):
+    write_run_report([saved(run_of(measurement), tmp_path)] * 2, tmp_path / "page.html")
+    assert "1 run: " in (tmp_path / "page.html").read_text()
+
+
+def test_an_empty_run_or_an_unknown_suffix_is_refused(cli, folders, tmp_path):
+    assert cli("report", saved(run_of(), tmp_path / "empty"), "--out", tmp_path / "page.html").code == 2
+    assert cli("report", *folders, "--out", tmp_path / "page.pdf").code == 2
+    assert not list(tmp_path.glob("page.*"))

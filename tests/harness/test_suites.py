@@ -1,0 +1,127 @@
+import pytest
+
+import dnres
+from dnres.harness.jobs import plan_suite
+from dnres.harness.suite import bundled_suites
+from dnres.instance.sampling import sample
+from tests.harness.builders import suite_file
+from tests.support import REPOSITORY
+
+SOUND = "instances = ['example4']\nmethods = ['search']\n"
+
+
+def requests(tmp_path, text):
+    return [job.request for job in plan_suite(suite_file(tmp_path, text)).jobs]
+
+
+@pytest.mark.parametrize("name", bundled_suites())
+def test_each_bundled_suite_is_sound(cli, name):
+    assert len(cli("bench", name, "--dry-run", "--json").json["runs"]) >= 10
+
+
+def test_a_suite_of_format_1_still_reads():
+    manifest, jobs = plan_suite(REPOSITORY / "tests/stored/format1/suite.toml")
+    assert (manifest.suite, len(jobs)) == ("stored", 7)
+
+
+def test_the_axes_are_crossed_but_solvers_only_where_they_are_used(tmp_path):
+    text = """
+        instances = ["example4", "small-merge-[01]"]
+        methods = ["search", "enumerate", "extensive"]
+        solvers = ["highs", "scip"]
+        seeds = [1, 2]
+        repeats = 2
+        options = { gap = 0.01 }
+        presets = { plain = {}, milp = { recourse = "milp", time_limit = 5 } }
+    """
+    planned = requests(tmp_path, text)
+    entrants = {run.entrant for run in planned}
+    assert {name for name in entrants if not name.startswith("extensive")} == {
+        *("search [plain]", "search [milp]", "enumerate [plain]"),
+        *("enumerate/highs [milp]", "enumerate/scip [milp]"),
+    }
+    assert len({run.key for run in planned}) == len(planned) == 3 * 9 * 2 * 2
+    assert {(run.preset, run.time_limit, run.options["gap"]) for run in planned} == {
+        ("plain", 60, 0.01),
+        ("milp", 5, 0.01),
+    }
+    assert all(run.options["seed"] == run.seed for run in planned)
+    assert all(run.options["solver"] == (run.solver or "highs") for run in planned)
+
+
+def test_groups_inherit_and_share_runs(tmp_path):
+    text = SOUND + "time_limit = 9\n[[group]]\n[[group]]\nmethods = ['search', 'spread']\nscaling = 'ders'"
+    assert [(run.entrant, run.time_limit) for run in requests(tmp_path, text)] == [
+        ("search", 9),
+        ("spread", 9),
+    ]
+
+
+def test_an_entry_varies_an_instance(tmp_path):
+    text = "methods = ['search']\ninstances = [{instance = 'feeder36', ders = 5, crews = 1, scenarios = 7}]"
+    [job] = plan_suite(suite_file(tmp_path, text)).jobs
+    assert job.request.instance == "feeder36 ders=5 crews=1 scenarios=7"
+    assert (len(job.instance.ders), job.instance.der_budget, job.instance.crews) == (5, 5, 1)
+    assert job.instance.scenarios == sample(dnres.load("feeder36"), 7).scenarios
+
+
+def test_a_sample_in_the_options_follows_the_seed_and_has_no_known_optimum(tmp_path):
+    text = "methods = ['search']\ninstances = ['feeder36']\nseeds = [1, 2]\noptions.scenarios = 4"
+    manifest, jobs = plan_suite(suite_file(tmp_path, text))
+    assert len({job.request.instance_hash for job in jobs}) == 2
+    assert not manifest.known
+
+
+def test_optima_are_matched_by_content_and_never_by_name(tmp_path):
+    example = dnres.load("example4")
+    dnres.save(dnres.replace(example, name="renamed"), tmp_path / "renamed.json")
+    dnres.save(dnres.replace(example, crews=2), tmp_path / "impostor.json")
+    manifest, _ = plan_suite(suite_file(tmp_path, "methods = ['search']\ninstances = ['*.json']"))
+    assert {key: facts.best for key, facts in manifest.known.items()} == {example.content_hash: 3050}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "instances: is missing"),
+        ("methods = [", "not valid TOML"),
+        (SOUND + "format = 2\nnovelty = 1", "newer"),
+        (SOUND + "repeat = 2", "did you mean 'repeats'"),
+        (SOUND + "repeats = 0", "repeats"),
+        (SOUND + "repeats = 1000000000", "more than the limit"),
+        (SOUND + "seeds = []", "seeds: is missing or empty"),
+        (SOUND + "time_limit = inf", "time_limit"),
+        (SOUND + "time_limit = '60'", "time_limit"),
+        (SOUND + "solvers = ['hihgs']", "did you mean 'highs'"),
+        (SOUND + "options.seed = 1", "list it under `seeds`"),
+        (SOUND + "options.time_limit = 0", "above 0"),
+        (SOUND + "options.extra.when = 2026-01-01", "options.extra"),
+        (SOUND + "options.scenarios = 5", "failure_probability"),
+        (SOUND + "presets.p.gapp = 1", "presets.p: gapp: unknown key; did you mean 'gap'"),
+        (SOUND + "presets.p.formulation = 'strng'", "did you mean 'strong'"),
+        (SOUND + "ratios_to = ['benders']", "no entrant"),
+        (SOUND + "[[group]]\nmethods = ['serch']", "group[0].methods: unknown method 'serch'"),
+        (SOUND + "[[group]]\n[[group]]\ntime_limit = 1", "comes twice"),
+        ("methods = ['search']\ninstances = ['exmple4']", "did you mean 'example4'"),
+        ("methods = ['search']\ninstances = ['suite.toml']", "not valid JSON"),
+        ("methods = ['search']\ninstances = [{name = 'x'}]", "either `instance` or `generate`"),
+        ("methods = ['search']\ninstances = [{generate = {nodes = 4, loads = 9}}]", "at most 4"),
+        ("methods = ['search']\ninstances = ['small-1', {instance = 'small-2', name = 'small-1'}]", "`name`"),
+    ],
+)
+def test_a_bad_suite_is_refused_before_anything_runs(cli, tmp_path, text, words):
+    done = cli("bench", suite_file(tmp_path, text), "--out", tmp_path / "run")
+    assert done.code == 2
+    assert "suite.toml" in done.err
+    assert words in done.err
+    assert not (tmp_path / "run").exists()
+
+
+def test_all_faults_of_a_suite_come_at_once(cli, tmp_path):
+    suite = suite_file(tmp_path, "methods = ['a', 'b']\ninstances = ['c']\nsolvers = ['d']")
+    assert "4 faults" in cli("bench", suite, "--dry-run").err
+
+
+def test_a_suite_saved_on_windows_reads_the_same(tmp_path):
+    (tmp_path / "windows.toml").write_bytes(SOUND.replace("\n", "\r\n").encode("utf-16"))
+    assert [job.request for job in plan_suite(tmp_path / "windows.toml").jobs] == requests(tmp_path, SOUND)
