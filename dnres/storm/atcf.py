@@ -41,7 +41,7 @@ def list_storms(rows: list[Row], source: str, technique: str | None, issued: str
 
 def _issued(row: Row) -> datetime:
     digits = row.cells[_ISSUED]
-    return parse_time(digits + "00" if len(digits) == 10 else digits)
+    return parse_time(digits[:8], digits[8:] + "00" if len(digits) == 10 else digits[8:])
 
 
 def _since(earlier: Row, row: Row) -> timedelta:

@@ -37,6 +37,10 @@ def scale_for(expected: float, hazard: Floats) -> float:
     if expected == 0:
         return 0.0
     can_fail = int(np.count_nonzero(hazard[0]))
+    if not can_fail:
+        raise InputError(
+            "--expected-failures: no line can fail; that takes overhead length and a --rate above 0"
+        )
     if expected >= can_fail:
         raise InputError(
             f"--expected-failures {expected:g}: should be below {can_fail}, the lines that can fail"

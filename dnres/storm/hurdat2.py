@@ -53,7 +53,7 @@ def _fix(row: Row) -> Fix:
         )
     date, clock, _, _, lat, lon, wind, pressure = row.cells[:8]
     return Fix(
-        parse_time(date + (clock and clock.zfill(4))),  # A spreadsheet saves 0600 as 600.
+        parse_time(date, clock and clock.zfill(4)),  # A spreadsheet saves 0600 as 600.
         *parse_position(lat, lon, tenths=False),
         *parse_intensity(wind, pressure, row.cell(_RADIUS_COLUMN)),
     )

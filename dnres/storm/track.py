@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -70,15 +70,12 @@ def reading(source: str, row: Row) -> Iterator[None]:
         raise InputError(f"{source}, line {row.number}: {error}") from error
 
 
-def parse_time(digits: str) -> datetime:
-    """Read YYYYMMDDHHMM."""
-    try:
-        if re.fullmatch(r"\d{12}", digits):
-            month, day, hour, minute = (int(digits[at : at + 2]) for at in (4, 6, 8, 10))
-            return datetime(int(digits[:4]), month, day, hour, minute)
-    except ValueError:
-        pass
-    raise ValueError(f"{digits!r} is not a date and time (YYYYMMDD, then HHMM)")
+def parse_time(date: str, clock: str) -> datetime:
+    """Read YYYYMMDD and HHMM."""
+    if re.fullmatch(r"\d{8} \d{4}", f"{date} {clock}"):
+        with suppress(ValueError):
+            return datetime.fromisoformat(f"{date}T{clock}")
+    raise ValueError(f"{date!r} at {clock!r} is not a date (YYYYMMDD) and time (HHMM)")
 
 
 def parse_position(lat: str, lon: str, *, tenths: bool) -> tuple[float, float]:

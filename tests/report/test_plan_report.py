@@ -210,3 +210,11 @@ def test_a_map_across_the_date_line_has_north_up():
     step = (fork - substation).real
     assert (layout.geographic, layout.guessed) == (True, 1)
     assert [north - fork, east - fork] == pytest.approx([-1j * step, 2 * step])
+
+
+def test_a_folder_that_is_no_run_and_several_results_are_refused(cli, report, tmp_path):
+    report(dnres.solve("example4"), "plan.csv")
+    plan, page = tmp_path / "plan.json", tmp_path / "plan.html"
+    assert "holds no benchmark run" in cli("report", tmp_path, "--out", page).err
+    assert "only runs can be reported together" in cli("report", plan, plan, "--out", page).err
+    assert not page.exists()

@@ -160,7 +160,7 @@ def test_the_command_drops_old_scenarios_and_can_be_repeated(cli, tmp_path):
     [
         ("", "place it with --at"),
         ("--at 27,-82 --expected-failures 4", "should be below 4"),
-        ("--at 27,-82 --rate 0 --expected-failures 1", "should be below 0"),
+        ("--at 27,-82 --rate 0 --expected-failures 1", "no line can fail"),
         ("--at 27,-82 --critical-speed 0", "--critical-speed"),
         ("--at 27,-82 --alpha nan", "--alpha"),
         ("--at 27,-82 --track-error 20", "needs --scenarios"),

@@ -126,7 +126,7 @@ class FeederMap:
     def _scenario(self, case: Case, line_at: dict[str, int]) -> dict[str, Any]:
         states = []
         for dispatch in case.schedule.dispatch:
-            percents = (round(100 * dispatch.served.get(load.node, 0)) for load in self.loads)
+            percents = (_whole_percent(dispatch.served.get(load.node, 0)) for load in self.loads)
             runs = [[percent, len(list(run))] for percent, run in groupby(percents)]
             outputs = [self._power(dispatch.ders[der].p) for der in self.summary.result.allocation]
             states.append({"period": dispatch.period, "served": runs, "output": outputs})
@@ -137,6 +137,11 @@ class FeederMap:
             "repairs": [[line_at[repair.line], repair.period] for repair in case.schedule.repairs],
             "states": states,
         }
+
+
+def _whole_percent(fraction: float) -> int:
+    """A curtailed load never rounds to shed or to fully served."""
+    return min(max(round(100 * fraction), 1), 99) if 1e-6 < fraction < 1 - 1e-6 else round(100 * fraction)
 
 
 def _round_step(least: float) -> float:
