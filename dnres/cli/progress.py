@@ -22,11 +22,12 @@ def live_progress(label: str) -> Iterator[ProgressCallback]:
     logged: TracePoint | None = None
 
     def line() -> str:
+        clock = f"{printable(label)} {time.monotonic() - start:6.1f} s"
         if latest is waiting:
-            return f"{printable(label)} {time.monotonic() - start:6.1f} s  preparing (a first run compiles)"
+            return f"{clock}  preparing; a first run also compiles the search"
         figures = f"incumbent {amount(latest.incumbent)}  bound {amount(latest.bound)}"
         step = "" if latest.iteration is None else f"  iteration {latest.iteration}"
-        return f"{printable(label)} {time.monotonic() - start:6.1f} s{step}  {figures}  gap {percent(latest.gap)}"
+        return f"{clock}{step}  {figures}  gap {percent(latest.gap)}"
 
     def on_progress(point: TracePoint) -> None:
         nonlocal latest, logged

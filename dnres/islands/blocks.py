@@ -59,11 +59,9 @@ class Blocks:
             self.loads[block] |= 1 << load
         self.unloaded = sum(1 << block for block, loads in enumerate(self.loads) if not loads)
 
-        segments, segment_block = feeder.segments, np.repeat(load_block, 2)
-        ranks = feeder.ranks.ravel()
-        gains = np.maximum(segments.price[ranks, None] - feeder.prices, 0) * segments.power[ranks, None]
         surplus = np.zeros((len(self.tops), len(feeder.prices)))
-        np.add.at(surplus, segment_block, gains)
+        np.add.at(surplus, load_block, feeder.surplus)
+        ranks, segment_block = feeder.ranks.ravel(), np.repeat(load_block, 2)
         start = np.append(0, np.bincount(segment_block, minlength=len(self.tops)).cumsum())
         by_block = ranks[np.argsort(segment_block, kind="stable")]
         self.tables = Tables(parent, start, by_block, feeder.prices, surplus, next(_serials))

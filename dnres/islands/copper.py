@@ -1,4 +1,4 @@
-"""Lower bounds that ignore voltage and reactive power: the copper plate."""
+"""Lower bounds that ignore voltage: the copper plate."""
 
 from __future__ import annotations
 
@@ -35,8 +35,10 @@ class CopperPlate:
         return self._knapsack(island.loads, sum(self.feeder.ders[kind].p_max for kind, _ in island.ders))
 
     def _solve_knapsack(self, loads: int, capacity: float) -> float:
-        ranks = np.sort(self.feeder.ranks[self.feeder.members(loads)], axis=None)
-        return knapsack(self.feeder.segments, ranks, len(ranks), capacity, self._fixed)
+        feeder, members = self.feeder, self.feeder.members(loads)
+        ranks = np.sort(feeder.ranks[members], axis=None)
+        priced = float((feeder.prices * capacity + feeder.surplus[members].sum(axis=0)).min())
+        return min(priced, knapsack(feeder.segments, ranks, len(ranks), capacity, self._fixed))
 
     def values(self, graph: RepairGraph) -> Floats:
         """The same bound for each island of a graph."""

@@ -10,11 +10,10 @@ import numpy as np
 from dnres.instance import Instance
 from dnres.islands.kernels import Floats, Ints
 from dnres.islands.kernels.knapsack import Segments
+from dnres.islands.pricing import price_loads
 
 Placement = tuple[int, ...]
 """A site index for each of `Feeder.ders`; `Feeder.unplaced` for one that stays in the depot."""
-
-_MOST_PRICES = 32
 
 
 class Feeder:
@@ -46,7 +45,8 @@ class Feeder:
         self.base_value = self.control + extra
         """Value per unit of served fraction up to the minimum; above it, the value is `control`."""
         self.segments, self.ranks = self._segments()
-        self.prices = _price_grid(self.segments)
+        ratio = max((der.q_max / der.p_max for der in instance.ders), default=0.0)
+        self.prices, self.surplus = price_loads(self.segments, self.ranks, self.q / self.p - ratio)
 
         self.sites = sorted(instance.sites, key=lambda site: tree.index[site.node])
         self.site_node = np.array([tree.index[site.node] for site in self.sites], np.int64)
@@ -105,20 +105,3 @@ def _subtree_ends(parent: tuple[int, ...]) -> Ints:
     for node in range(len(parent) - 1, 0, -1):
         ends[parent[node]] = max(ends[parent[node]], ends[node])
     return np.array(ends)
-
-
-def _price_grid(segments: Segments) -> Floats:
-    """Prices at which to bound a knapsack. Any will do; these leave the least room between neighbours."""
-    prices, index = np.unique(np.append(segments.price[segments.power > 0], 0.0), return_inverse=True)
-    if len(prices) <= _MOST_PRICES:
-        return prices
-    below = np.cumsum(np.bincount(index[:-1], segments.power[segments.power > 0], len(prices)))
-    chosen = [0, len(prices) - 1]
-    while len(chosen) < _MOST_PRICES:
-        gaps = [(low, high) for low, high in itertools.pairwise(sorted(chosen)) if high - low > 1]
-        low, high = max(gaps, key=lambda gap: np.ptp(prices[list(gap)]) * (below[gap[1] - 1] - below[gap[0]]))
-        inner = np.arange(low + 1, high)
-        left = (prices[inner] - prices[low]) * (below[inner - 1] - below[low])
-        right = (prices[high] - prices[inner]) * (below[high - 1] - below[inner])
-        chosen.append(int(inner[np.argmin(left + right)]))
-    return prices[sorted(chosen)]

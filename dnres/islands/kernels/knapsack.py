@@ -33,7 +33,7 @@ class Tables(NamedTuple):
     """`ranks[start[b]:start[b + 1]]` are the segments in block `b`."""
     prices: Floats
     surplus: Floats
-    """By block and price: what its loads are worth beyond that price for their power."""
+    """By block and lane; see `price_loads`."""
     serial: int
 
 
@@ -120,6 +120,15 @@ def island_values(
         ):
             out[index] = memo.values[slot, 1]
             continue
+        for lane in range(lanes):
+            total[lane] = tables.prices[lane] * power
+        for block in range(blocks):
+            if island >> block & 1:
+                for lane in range(lanes):
+                    total[lane] += tables.surplus[block, lane]
+        value = np.inf
+        for lane in range(lanes):
+            value = min(value, total[lane])
         if count <= 2 * FEW_LOADS:
             count = ZERO
             for block in range(blocks):
@@ -130,17 +139,7 @@ def island_values(
                         at -= 1
                     ranks[at] = tables.ranks[member]
                     count += 1
-            value = knapsack(segments, ranks, count, power, fixed)
-        else:
-            for lane in range(lanes):
-                total[lane] = tables.prices[lane] * power
-            for block in range(blocks):
-                if island >> block & 1:
-                    for lane in range(lanes):
-                        total[lane] += tables.surplus[block, lane]
-            value = np.inf
-            for lane in range(lanes):
-                value = min(value, total[lane])
+            value = min(value, knapsack(segments, ranks, count, power, fixed))
         memo.keys[slot, 0], memo.keys[slot, 1] = island, tables.serial
         memo.values[slot, 0], memo.values[slot, 1] = power, value
         out[index] = value

@@ -1,0 +1,21 @@
+# Sourced by the other scripts. `prepare FOLDER PIP_ARGUMENTS...` makes a virtual environment, unless one
+# for this checkout and this pyproject.toml is there already.
+root=$(cd "$(dirname "$0")/.." && pwd)
+
+prepare() {
+    folder=$1
+    shift
+    wanted="$root $(cksum <"$root/pyproject.toml")"
+    [ "$(cat "$folder/.prepared" 2>/dev/null)" = "$wanted" ] && return
+    for python in ${PYTHON:-python3 python3.13 python3.12 python3.11} ""; do
+        if [ -z "$python" ]; then
+            echo "dnres needs Python 3.11 or later; install it, or set PYTHON to its path." >&2
+            exit 2
+        fi
+        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+    done
+    echo "Setting up $folder; this happens once." >&2
+    "$python" -m venv "$folder" >&2
+    "$folder/bin/python" -m pip install --quiet "$@" >&2
+    echo "$wanted" >"$folder/.prepared"
+}

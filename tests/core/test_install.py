@@ -1,0 +1,41 @@
+"""The package works away from the checkout. The libraries come from this environment, to save time."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import REPOSITORY, require
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_solves_the_feeder(route, tmp_path):
+    source = f"git+{REPOSITORY.as_uri()}"
+    if route == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, REPOSITORY)
+        [source] = tmp_path.glob("*.whl")
+    else:
+        require(shutil.which("git") and (REPOSITORY / ".git").exists(), "needs git and a clone")
+    target = tmp_path / "site"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        target,
+        source,
+    )
+    away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(target)}}
+    assert str(target) in run(sys.executable, "-c", "import dnres; print(dnres.__file__)", **away)
+    result = json.loads(run(target / "bin" / "dnres", "solve", "feeder36", "--json", **away))
+    assert (result["status"], result["objective"]) == ("optimal", pytest.approx(14930.742857))

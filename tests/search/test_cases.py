@@ -1,0 +1,156 @@
+"""Known answers, and instances made to catch one shortcut each."""
+
+import json
+import random
+
+import pytest
+
+import dnres
+from dnres.instance import catalogue
+from tests.support import shared_file
+
+EXACT_METHODS = ["search", "enumerate", "extensive"]
+PROVEN = [name for name in catalogue() if name.startswith(("example", "small", "feeder36", "ieee123-s20"))]
+
+TABLE = [
+    (
+        {"large": "1", "small": "4"},
+        3050,
+        [[1000, 450, 450, 450], [1050, 450, 450, 450], [1900, 1000, 450, 450]],
+    ),
+    (
+        {"large": "1", "small": "2"},
+        9700 / 3,
+        [[950, 450, 450, 450], [1550, 950, 450, 450], [1850, 950, 450, 450]],
+    ),
+    ({"large": "3", "small": "2"}, 3800, [[950] * 4] * 3),
+]
+
+
+@pytest.mark.parametrize("name", PROVEN)
+def test_search_reaches_the_known_optimum(name):
+    result = dnres.solve(name)
+    assert (result.status, result.objective) == (
+        "optimal",
+        pytest.approx(catalogue()[name].optimum, rel=1e-6),
+    )
+
+
+def test_the_catalogue_agrees_with_the_reference_cases():
+    for name, known in json.loads(shared_file("cases/optima.json").read_text()).items():
+        assert catalogue()[name].optimum == known["objective"]
+        assert dnres.load(name).content_hash == dnres.load(shared_file(f"cases/{name}.json")).content_hash
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+def test_the_example_has_one_optimum(method):
+    result = dnres.solve("example4", method)
+    assert (result.status, result.allocation) == ("optimal", {"large": "1", "small": "4"})
+    assert result.objective == pytest.approx(3050)
+
+
+@pytest.mark.parametrize("recourse", ["search", "milp", "greedy"])
+@pytest.mark.parametrize(("allocation", "objective", "period_costs"), TABLE)
+def test_the_papers_table_of_period_costs(recourse, allocation, objective, period_costs):
+    result = dnres.evaluate("example4", allocation, recourse=recourse)
+    assert result.objective == pytest.approx(objective)
+    assert [schedule.period_costs for schedule in result.scenarios] == [
+        pytest.approx(row) for row in period_costs
+    ]
+
+
+def all_lines_failed(ends, shed_costs, ders, periods):
+    load = {"p": 0.1, "q": 0.03, "min_fraction": 1, "control_cost": 0, "v_min": 0.9, "v_max": 1.1}
+    lines = [{"id": f"{a}-{b}", "from": a, "to": b, "r": 0.001, "x": 0.001} for a, b in ends]
+    return {
+        "format": 1,
+        "name": "by hand",
+        "substation": 0,
+        "lines": lines,
+        "loads": [{"node": node, "shed_cost": cost, **load} for node, cost in shed_costs.items()],
+        "sites": [{"node": node, "cost": 0} for _, node in ends],
+        "ders": [{"id": name, "p_max": 1, "q_max": 0.5, **more} for name, more in ders.items()],
+        "der_budget": len(ders),
+        "crews": 1,
+        "periods": periods,
+        "scenarios": [{"id": "all", "failed": [line["id"] for line in lines]}],
+    }
+
+
+def test_greedy_is_strictly_worse_when_a_small_load_distracts_it():
+    instance = all_lines_failed([(0, 1), (1, 2), (1, 3), (3, 4)], {2: 10, 4: 1000}, {"G": {}}, periods=5)
+    exact, greedy = (dnres.evaluate(instance, {"G": 1}, recourse=name) for name in ("search", "greedy"))
+    assert exact.scenarios[0].period_costs == pytest.approx([1010, 1010, 10, 0, 0])
+    assert greedy.scenarios[0].period_costs == pytest.approx([1010, 1000, 1000, 0, 0])
+
+
+def test_greedy_crosses_empty_blocks_toward_dark_load():
+    ends = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (1, 6), (6, 7)]
+    result = dnres.evaluate(
+        all_lines_failed(ends, {5: 100, 7: 100}, {"G": {}}, 8), {"G": 1}, recourse="greedy"
+    )
+    assert [repair.line for repair in result.scenarios[0].repairs] == [
+        "1-6",
+        "6-7",
+        "1-2",
+        "2-3",
+        "3-4",
+        "4-5",
+    ]
+
+
+CLASHING = {"low": {"droop": {"v_ref": 0.95, "slope": 0}}, "high": {"droop": {"v_ref": 1.05, "slope": 0}}}
+
+
+@pytest.mark.parametrize("recourse", ["search", "milp", "greedy"])
+def test_the_best_schedule_leaves_a_harmful_line_unrepaired(recourse):
+    instance = all_lines_failed([(0, 1), (1, 2), (2, 3)], {1: 50, 2: 60, 3: 70}, CLASHING, periods=6)
+    [schedule] = dnres.evaluate(instance, {"low": 1, "high": 2}, recourse=recourse).scenarios
+    assert [repair.line for repair in schedule.repairs] == ["2-3"]
+    assert schedule.cost == pytest.approx(70)
+
+
+@pytest.mark.parametrize("recourse", ["search", "milp", "greedy"])
+def test_an_infeasible_allocation_names_its_scenario(recourse):
+    instance = all_lines_failed([(0, 1), (1, 2)], {1: 50, 2: 60}, CLASHING, periods=2)
+    result = dnres.evaluate(instance, {"low": 1, "high": 1}, recourse=recourse)
+    assert (result.status, result.objective) == ("infeasible", None)
+    assert "'all'" in result.notes[0]
+
+
+EXAMPLE = dnres.load("example4").to_dict()
+STAR = [{**line, "from": "0"} for line in EXAMPLE["lines"]]
+DEGENERATE = {
+    "no damage": ({"scenarios": [{"id": 1, "failed": []}]}, 4 * 450 + 100),
+    "total damage": ({"scenarios": [{"id": 1, "failed": ["0-1", "1-2", "1-3", "1-4"]}]}, 3750),
+    "no DERs": ({"ders": []}, 4 * 2550),
+    "no budget": ({"der_budget": 0}, 4 * 2550),
+    "no sites": ({"sites": []}, 4 * 2550),
+    "no crews": ({"crews": 0}, 3800),
+    "countless crews": ({"crews": 10**30, "der_budget": 10**30}, 8600 / 3),
+    "no loads": ({"loads": []}, 0),
+    "one period": ({"periods": 1}, 950),
+    "all lines at the substation": ({"lines": STAR}, 3800),
+}
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("case", DEGENERATE)
+def test_degenerate_instances_solve(case, method):
+    changes, objective = DEGENERATE[case]
+    result = dnres.solve({**EXAMPLE, **changes}, method)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(objective, abs=1e-6))
+
+
+def test_heavy_damage_and_many_ders_leave_a_plan_and_a_bound():
+    feeder, rng = dnres.load("ieee123-s20").to_dict(), random.Random(0)
+    lines = [line["id"] for line in feeder["lines"]]
+    feeder["ders"] = [{**feeder["ders"][0], "id": number} for number in range(10)]
+    feeder["scenarios"] = [{"id": size, "failed": rng.sample(lines, size)} for size in (60, 100)]
+    result = dnres.solve({**feeder, "der_budget": 10}, time_limit=2)
+    assert (result.status, result.stopped) == ("feasible", "time_limit")
+    assert 0 <= result.bound < result.objective
+
+
+def test_work_counters_repeat_exactly():
+    assert dnres.solve("feeder36").work == dnres.solve("feeder36").work

@@ -1,0 +1,157 @@
+"""Each bound and reduction of the island search, against the plain MILP of `BruteForce`."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dnres
+from dnres.islands import copper, dispatch, scheduler
+from dnres.islands.appraisal import Appraisal
+from dnres.islands.blocks import Layout, bits
+from dnres.islands.engine import Engine
+from dnres.islands.kernels.simplex import empty_basis
+from dnres.islands.placements import count_placements, list_placements, placement_chunks
+from dnres.islands.timeline import solve_stage
+from dnres.monitor import Monitor
+from tests.brute_force import BruteForce
+from tests.generated import crowded_instance, some_allocation, sparse_instance
+from tests.strategies import instances
+
+seeds = st.integers(0, 10**6)
+
+
+def close(value):
+    return pytest.approx(value, rel=1e-6, abs=1e-3)
+
+
+def at_most(bound, cost):
+    return bound <= cost + 1e-6 * cost + 1e-3
+
+
+def intact_stage(instance, allocation, effort):
+    engine = Engine(instance, Monitor())
+    layout = Layout(engine.copper.intact, engine.feeder.placement(allocation))
+    stage = solve_stage(layout, engine.solver, 0, effort)
+    return stage.cost, engine.feeder.dark_cost - sum(found.bound for found in stage.islands.values())
+
+
+def intact_cost(instance, allocation):
+    return BruteForce(instance).period_cost(tuple(allocation.items()), frozenset())
+
+
+@given(seeds)
+def test_a_large_island_is_bracketed_at_low_effort_and_solved_at_high(seed):
+    instance = crowded_instance(seed)
+    allocation = some_allocation(instance, seed)
+    reference = intact_cost(instance, allocation)
+    cost, bound = intact_stage(instance, allocation, effort=0)
+    assert at_most(bound, reference)
+    assert at_most(reference, cost)
+    assert intact_stage(instance, allocation, effort=6) == (close(reference), close(reference))
+
+
+@given(instances(), seeds)
+def test_a_simplex_that_stalls_widens_the_bracket_but_never_lies(instance, seed):
+    allocation = some_allocation(instance, seed)
+    reference = intact_cost(instance, allocation)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dispatch, "empty_basis", lambda program, _: empty_basis(program, 3))
+        cost, bound = intact_stage(instance, allocation, effort=3)
+    assert at_most(bound, reference)
+    assert at_most(reference, cost)
+
+
+@given(instances(max_nodes=5), seeds)
+def test_no_bound_on_an_allocation_exceeds_its_cost(instance, seed):
+    allocation, brute = some_allocation(instance, seed), BruteForce(instance)
+    engine = Engine(instance, Monitor())
+    placement = engine.feeder.placement(allocation)
+    row, floor = np.array([placement]), engine.floor(placement)
+    lifted = Appraisal.from_copper(engine, placement, floor)
+    for scenario, lower in zip(instance.scenarios, lifted.lowers, strict=True):
+        cost, floors = brute.scenario_cost(allocation, scenario), engine.copper.floors(row)
+        assert at_most(engine.reach_bounds(scenario, row, floors)[0], cost)
+        assert at_most(engine.copper_bounds(scenario, row, floors)[0], cost)
+        assert at_most(lower, cost)
+        failed = instance.repairable(scenario)
+        for out in itertools.chain(
+            *(itertools.combinations(failed, size) for size in range(len(failed) + 1))
+        ):
+            assert at_most(floor, brute.period_cost(tuple(sorted(allocation.items())), frozenset(out)))
+
+
+@settings(max_examples=10)
+@given(instances(max_nodes=4, max_ders=2, max_scenarios=1))
+def test_a_family_bound_is_below_every_member(instance):
+    engine, brute = Engine(instance, Monitor()), BruteForce(instance)
+    for placement in map(tuple, list_placements(engine.feeder).tolist()):
+        cost = brute.objective(engine.feeder.allocation(placement))
+        assert all(
+            at_most(engine.family_bound(placement[:fixed]), cost) for fixed in range(len(placement) + 1)
+        )
+
+
+def every_schedule_cost(engine, layout):
+    """The optimum over all sets of repairs, connected or not, with idling at will."""
+    lines = [block for block, above in enumerate(layout.blocks.parent) if above >= 0]
+    masks = [sum(1 << lines[at] for at in bits(choice)) for choice in range(2 ** len(lines))]
+    own = np.array([solve_stage(layout, engine.solver, mask, 5).cost for mask in masks])
+    states = np.arange(len(masks))
+    steps = states[None, :] & ~states[:, None]
+    allowed = (states[:, None] & ~states[None, :] == 0) & (np.bitwise_count(steps) <= engine.feeder.crews)
+    to_go = own
+    for _ in range(engine.feeder.horizon - 1):
+        to_go = own + np.where(allowed, to_go[None, :], math.inf).min(axis=1)
+    return to_go[0]
+
+
+@settings(max_examples=60)
+@given(seeds)
+def test_the_repair_graph_leaves_out_no_better_schedule(seed):
+    instance = sparse_instance(seed)
+    engine = Engine(instance, Monitor())
+    layout = engine.layout(instance.scenarios[0], engine.feeder.placement(some_allocation(instance, seed)))
+    reference, found = every_schedule_cost(engine, layout), engine.scheduler.solve(layout, effort=3)
+    assert found.final
+    assert found.lower == close(reference)
+    assert (found.timeline.cost if found.timeline else math.inf) == close(reference)
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "value"),
+    [
+        (scheduler, "_STATES_BY_EFFORT", (24,)),
+        (scheduler, "MAX_BLOCKS", 1),
+        (copper, "_MOST_REACH_CELLS", 60),
+    ],
+)
+@settings(max_examples=10)
+@given(instance=instances(max_nodes=6, max_scenarios=1), seed=seeds)
+def test_a_limit_on_memory_widens_the_gap_but_keeps_it_valid(module, limit, value, instance, seed):
+    allocation = some_allocation(instance, seed)
+    reference, optimum = BruteForce(instance).objective(allocation), dnres.solve(instance).objective
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(module, limit, value)
+        priced, solved = dnres.evaluate(instance, allocation), dnres.solve(instance)
+    assert priced.has_plan == (reference < math.inf)
+    assert not priced.has_plan or (at_most(priced.bound, reference) and at_most(reference, priced.objective))
+    assert at_most(solved.bound, optimum)
+    assert at_most(optimum, solved.objective)
+
+
+@given(instances(max_ders=4))
+def test_placements_cover_each_allocation_once_up_to_interchangeable_ders(instance):
+    feeder, rating = Engine(instance, Monitor()).feeder, {der.id: der.rating for der in instance.ders}
+
+    def essence(allocation):
+        return tuple(sorted((rating[der], node) for der, node in allocation.items()))
+
+    rows = [tuple(row) for _, chunk in placement_chunks(feeder, 5) for row in chunk.tolist()]
+    assert len(rows) == count_placements(feeder)
+    assert sorted(essence(feeder.allocation(row)) for row in rows) == sorted(
+        set(map(essence, BruteForce(instance).allocations()))
+    )
