@@ -37,14 +37,18 @@ def labels_for(ids: Iterable[object]) -> dict[str, str]:
 
 
 def member_names(families: Mapping[str, Block], without: str | None = None) -> list[str]:
-    """The name of each column or row, in the program's order. `without` is a dimension to leave out."""
+    """The name of each column or row, in the program's order. Scenario and period always come first.
+
+    `without` is a dimension to leave out.
+    """
     names: list[str] = []
     for family, block in families.items():
         stem, labels = harmless(family, 40), block.labels
         places = np.unravel_index(block.cells, labels.shape) if labels.ndim else ()
+        place_of = dict(zip(labels.dims, places, strict=True))
         parts = [
-            np.array([*labels_for(labels.get_index(dim)).values()], dtype=object)[place]
-            for dim, place in zip(labels.dims, places, strict=True)
+            np.array([*labels_for(labels.get_index(dim)).values()], dtype=object)[place_of[dim]]
+            for dim in sorted(labels.dims, key=lambda dim: (dim != "scenario", dim != "period"))
             if dim != without
         ]
         if parts:

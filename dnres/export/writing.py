@@ -34,8 +34,8 @@ class Exported:
     nonzeros: int
     """Like the other sizes, of the extensive form."""
     scenarios: int
-    sampled: bool
-    """Whether the scenarios were drawn, because the instance has none."""
+    sampled: int | None
+    """How many scenarios were drawn, if the instance has none. Equal draws count as one in `scenarios`."""
 
 
 def export(
@@ -57,7 +57,8 @@ def export(
 
     from dnres.export.extensive import extensive_form, sample_options
 
-    solved = solved_instance(instance, sample_options(instance))
+    options = sample_options(instance)
+    solved = solved_instance(instance, options)
     layout = extensive_form(solved, formulation, fold_tail=fold_tail and file_format != "smps")
     contents = _contents(solved, layout, file_format, path)
     _write_together(contents)
@@ -70,7 +71,7 @@ def export(
         rows=program.rows,
         nonzeros=int(program.matrix.nnz),
         scenarios=len(solved.scenarios),
-        sampled=not instance.scenarios,
+        sampled=options.scenarios,
     )
 
 

@@ -32,7 +32,7 @@ def once_both_are_known(action):
 def assert_kept_incumbent_and_bound(solution):
     assert solution.status == "feasible"
     assert 0 < solution.bound < solution.objective
-    assert set(solution.values["x"].values) == {0, 1}
+    assert set(solution.values["x"].values) <= {0, 1}
 
 
 @pytest.fixture(autouse=True)

@@ -35,7 +35,7 @@ def export_command(
     written = export(instance, out, file_format, formulation=formulation, fold_tail=fold_tail)
     files = [str(path) for path in written.files]
     if written.sampled:
-        say(f"Sampled {written.scenarios} scenarios from the failure probabilities (seed 0).", stderr=as_json)
+        say(f"Sampled {written.sampled} scenarios from the failure probabilities (seed 0).", stderr=as_json)
     if as_json:
         typer.echo(json.dumps(asdict(written) | {"files": files}, indent=2))
         return
