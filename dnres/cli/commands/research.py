@@ -1,0 +1,84 @@
+"""`dnres saa` and `dnres study`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from dnres.cli import arguments as shared
+from dnres.cli.terminal import say
+from dnres.errors import InputError
+
+POSITION = 60
+
+WorkersOption = Annotated[int, Option(metavar="N", help="Processes on this machine.")]
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Research")(saa)
+    app.command(rich_help_panel="Research")(study)
+
+
+def saa(
+    context: typer.Context,
+    instance: shared.InstanceArgument,
+    scenarios: Annotated[int, Option(metavar="N", help="Scenarios in each sample that is solved.")] = 20,
+    replications: Annotated[int, Option(metavar="M", help="Samples behind the lower bound and gap.")] = 10,
+    validation: Annotated[int, Option(metavar="N", help="Fresh scenarios behind the upper bound.")] = 1000,
+    confidence: Annotated[float, Option(help="The level of each interval.")] = 0.95,
+    seed: shared.SeedOption = 0,
+    sampling: shared.SamplingOption = "monte-carlo",
+    method: shared.MethodOption = "search",
+    solver: shared.SolverOption = "highs",
+    gap: shared.GapOption = 1e-4,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For solving each sample.")] = None,
+    threads: shared.ThreadsOption = 1,
+    recourse: shared.RecourseOption = "search",
+    formulation: shared.FormulationOption = "strong",
+    draws: Annotated[int, Option(help="How many allocations `random` tries.")] = 20,
+    place_all: Annotated[bool, Option("--place-all", help="Make `benders-paper` place every DER.")] = False,
+    workers: WorkersOption = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    as_json: shared.JsonOption = False,
+    out: shared.OutOption = None,
+) -> None:
+    """Choose an allocation from sampled storms, and estimate how far from optimal it is."""
+    from dnres.cli.saa_view import log_step, print_saa
+    from dnres.files import check_writable
+    from dnres.saa import run_saa
+
+    if out:
+        check_writable(out)
+        if out.exists() and Path(instance).exists() and out.samefile(instance):
+            raise InputError(f"--out {out} would overwrite the instance; name another file")
+    settings = {name: value for name, value in context.params.items() if name not in ("as_json", "out")}
+    result = run_saa(on_progress=log_step, **settings)
+    try:
+        if out:
+            result.save(out)
+    finally:  # A full disk must not cost the user the answer.
+        if as_json:
+            for note in result.notes:
+                say(note, stderr=True)
+            sys.stdout.write(result.to_json())
+        else:
+            print_saa(result)
+    raise typer.Exit(130 if result.stopped == "interrupt" else 0)
+
+
+def study(
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to write it.")] = Path("reports/study"),
+    quick: Annotated[
+        bool, Option("--quick", help="Use small stand-ins for the feeders, as a check.")
+    ] = False,
+    workers: WorkersOption = 1,
+) -> None:
+    """Rebuild the paper's study, and say which of its claims hold."""
+    from dnres.cli.saa_view import log_step
+    from dnres.study import run_study
+
+    for claim in run_study(out, quick=quick, workers=workers, on_progress=log_step):
+        say(f"{claim.verdict:14} {claim.statement}")
+    say(f"\nWrote {out / 'README.md'}")

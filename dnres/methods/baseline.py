@@ -1,0 +1,37 @@
+"""What the heuristic methods share."""
+
+from __future__ import annotations
+
+from dnres.instance import Der, Instance
+from dnres.monitor import Monitor
+
+
+class SilentMonitor(Monitor):
+    """Another monitor's clock and stop signal, without its trace.
+
+    A recourse reports bounds on one allocation, which must not pass for bounds on the optimum.
+    """
+
+    def __init__(self, parent: Monitor) -> None:
+        super().__init__()
+        self._parent = parent
+
+    @property
+    def elapsed(self) -> float:
+        return self._parent.elapsed
+
+    @property
+    def remaining(self) -> float:
+        return self._parent.remaining
+
+    def report(self, incumbent: float | None, bound: float | None, iteration: int | None = None) -> None:
+        pass
+
+
+def ders_by_size(instance: Instance) -> list[Der]:
+    """Largest first, whatever the order in the file."""
+    return sorted(instance.ders, key=lambda der: (-der.p_max, der.id))
+
+
+def most_placed(instance: Instance) -> int:
+    return min(instance.der_budget, len(instance.ders)) if instance.sites else 0

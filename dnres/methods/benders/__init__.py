@@ -1,0 +1,27 @@
+"""`benders`: an exact L-shaped method, with cuts that hold for integer recourse. See docs/methods.md."""
+
+from __future__ import annotations
+
+from dnres.errors import InputError
+from dnres.instance import Instance
+from dnres.methods.baseline import most_placed
+from dnres.methods.benders.decomposition import Decomposition
+from dnres.monitor import Monitor
+from dnres.options import Options
+from dnres.result import Outcome, dark_plan
+from dnres.solvers import check_available
+
+
+def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
+    if options.recourse == "greedy":
+        raise InputError(
+            "benders needs an exact recourse, since a greedy cost would give an invalid cut. "
+            "Use --recourse milp for the paper's route of greedy bound, then MILP"
+        )
+    check_available(options.solver)
+    if not most_placed(instance):
+        plan = dark_plan(instance)
+        return Outcome(plan, plan.cost(instance))
+    with monitor.building():
+        decomposition = Decomposition(instance, options, monitor)
+    return decomposition.run()

@@ -1,0 +1,68 @@
+"""Optimality cuts: linear functions of the allocation that never exceed its true cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dnres.islands.blocks import Blocks
+from dnres.islands.feeder import Feeder, Placement
+from dnres.islands.kernels import Floats, Ints
+
+MEAN = -1
+"""Stands for the weighted mean over all scenarios."""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`cost >= constant + sum of slopes[der, site of der]`. The last column is the depot."""
+
+    kind: str
+    scenario: int
+    """The position of the scenario whose cost it bounds, or MEAN."""
+    constant: float
+    slopes: Floats
+
+    def prices(self, placements: Ints) -> Floats:
+        return np.asarray(self.constant + self.slopes[np.arange(len(self.slopes)), placements].sum(axis=-1))
+
+
+def allocation_cut(feeder: Feeder, placement: Placement, value: float, floor: float) -> Cut:
+    """Laporte and Louveaux's cut: the mean cost is `value` here, and at least `floor` once a DER moves."""
+    stays = np.arange(feeder.unplaced + 1) == np.array(placement)[:, None]
+    return _while_all_stay("allocation", MEAN, stays, value, floor)
+
+
+def block_cut(blocks: Blocks, scenario: int, placement: Placement, value: float) -> Cut:
+    """The scenario costs at least `value` while each DER stays within its block."""
+    stays = blocks.site_block == blocks.site_block[list(placement), None]
+    return _while_all_stay("block", scenario, stays, value, 0.0)
+
+
+def _while_all_stay(kind: str, scenario: int, stays: NDArray[np.bool_], value: float, floor: float) -> Cut:
+    drop = max(value - floor, 0.0)
+    return Cut(kind, scenario, value - drop * len(stays), np.where(stays, drop, 0.0))
+
+
+class CutPool:
+    """All cuts so far, and the objective that they give an allocation in the master."""
+
+    def __init__(self, feeder: Feeder, floor: float) -> None:
+        self.feeder, self.floor = feeder, floor
+        """`floor` bounds the mean cost of every allocation."""
+        self.weights = np.array(feeder.instance.weights)
+        self.cuts: list[Cut] = []
+
+    def costs(self, placements: Ints) -> Floats:
+        """The least that the cuts allow: a row for each scenario, then one for their mean."""
+        costs = np.zeros((len(self.weights) + 1, len(placements)))
+        costs[MEAN] = self.floor
+        for cut in self.cuts:
+            np.maximum(costs[cut.scenario], cut.prices(placements), out=costs[cut.scenario])
+        costs[MEAN] = np.maximum(costs[MEAN], self.weights @ costs[:MEAN])
+        return costs
+
+    def objectives(self, placements: Ints) -> Floats:
+        return np.asarray(self.feeder.site_cost(placements) + self.costs(placements)[MEAN])

@@ -1,0 +1,68 @@
+"""The master problem: Stage I and the cuts, as a linopy model."""
+
+from __future__ import annotations
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dnres.islands.feeder import Feeder, Placement
+from dnres.methods.benders.cuts import MEAN, Cut, CutPool
+from dnres.solvers import Solution
+
+
+def build_master(pool: CutPool, unit: float) -> linopy.Model:
+    """Costs are in multiples of `unit`. `w` has the depot as its last site, so each DER has exactly one."""
+    feeder, model = pool.feeder, linopy.Model(force_dim_names=True)
+    w, u = _define_allocation(model, feeder)
+    # One cost for each scenario, and last their weighted mean.
+    costs = pd.RangeIndex(len(pool.weights) + 1, name="cost")
+    lowest = xr.DataArray(np.append(np.zeros_like(pool.weights), pool.floor / unit), coords=[costs])
+    theta = model.add_variables(lower=lowest, name="theta")
+    shares = xr.DataArray(np.append(-pool.weights, 1.0), coords=[costs])
+    model.add_constraints((theta * shares).sum() >= 0, name="mean-cost")
+    if pool.cuts:
+        _define_cuts(model, pool.cuts, w, theta, unit)
+    site_costs = xr.DataArray(feeder.site_costs / unit, coords=[u.indexes["site"]])
+    model.add_objective((u * site_costs).sum() + theta.isel(cost=[MEAN]).sum())
+    return model
+
+
+def read_placement(solution: Solution) -> Placement:
+    return tuple(solution.values["w"].transpose("der", "site").values.argmax(axis=1).tolist())
+
+
+def _define_allocation(model: linopy.Model, feeder: Feeder) -> tuple[linopy.Variable, linopy.Variable]:
+    ders, sites = pd.RangeIndex(len(feeder.ders), name="der"), pd.RangeIndex(feeder.unplaced + 1, name="site")
+    w = model.add_variables(coords=[ders, sites], name="w", binary=True)
+    u = model.add_variables(coords=[sites], name="u", binary=True)
+    model.add_constraints(w.sum("site") == 1, name="der-placed-once")
+    model.add_constraints(w - u <= 0, name="site-developed")
+    model.add_constraints(u - w.sum("der") <= 0, name="site-used")
+    if (spare := len(ders) - feeder.instance.der_budget) > 0:
+        model.add_constraints(w.isel(site=[-1]).sum() >= spare, name="der-budget")
+    if later := [der for der, kind in enumerate(feeder.der_kind) if kind < der]:
+        # Interchangeable DERs take sites in ascending order, so an allocation has one set of values.
+        steps = np.eye(len(ders))[later] - np.eye(len(ders), k=-1)[later]
+        order = xr.DataArray(
+            steps[:, :, None] * np.arange(len(sites)), coords=[pd.Index(later, name="twin"), ders, sites]
+        )
+        model.add_constraints((w * order).sum(["der", "site"]) >= 0, name="twins-in-order")
+    return w, u
+
+
+def _define_cuts(
+    model: linopy.Model, cuts: list[Cut], w: linopy.Variable, theta: linopy.Variable, unit: float
+) -> None:
+    rows = pd.RangeIndex(len(cuts), name="cut")
+    slopes = np.array([cut.slopes for cut in cuts]) / unit
+    # Each DER has one site, so its least slope can move to the constant. Solvers drop tiny coefficients;
+    # rounding them down here keeps the cut valid.
+    least = slopes.min(axis=2, keepdims=True)
+    slopes = np.where(slopes - least < 1e-7, 0.0, slopes - least)
+    constants = np.array([cut.constant for cut in cuts]) / unit + least.sum(axis=(1, 2))
+    owners = xr.DataArray([cut.scenario for cut in cuts], coords=[rows])
+    bounded = linopy.Variable(theta.data.drop_vars("cost").isel(cost=owners), model, theta.name)
+    planes = (w * xr.DataArray(slopes, coords=[rows, *w.indexes.values()])).sum(["der", "site"])
+    model.add_constraints(bounded - planes >= xr.DataArray(constants, coords=[rows]), name="cut")

@@ -1,0 +1,93 @@
+"""Finding the cuts that an allocation violates, the cheap ones first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dnres.islands.appraisal import Appraisal
+from dnres.islands.engine import Engine
+from dnres.islands.feeder import Placement
+from dnres.methods.benders.cuts import Cut, CutPool, allocation_cut, block_cut
+from dnres.methods.benders.envelope import Envelope
+from dnres.methods.benders.subproblems import Subproblems
+
+_VIOLATION = 1e-9
+"""Relative to the incumbent."""
+_CEILING = 100.0
+"""No cut prices anything above this many incumbents."""
+
+
+class Separator:
+    def __init__(self, engine: Engine, pool: CutPool, subproblems: Subproblems) -> None:
+        self.engine, self.pool, self.subproblems = engine, pool, subproblems
+        self._envelopes: dict[int, Envelope | None] = {}
+        self._appraisals: dict[Placement, Appraisal] = {}
+        self.exhausted: set[Placement] = set()
+        """The placements about which nothing more need, or can, be learnt."""
+
+    def sketch(self, placement: Placement) -> None:
+        """Add envelope cuts from the quickest bound alone."""
+        self._add_violated(self._envelope_cuts(placement, tighten=False), placement)
+
+    def separate(self, placement: Placement, slack: float) -> None:
+        """Stop adding cuts once the master prices the placement within `slack` of the incumbent."""
+        if placement not in self._appraisals:
+            for cuts in (self._envelope_cuts(placement, tighten=True), self._block_cuts(placement)):
+                self._add_violated(cuts, placement)
+                price = self.pool.objectives(np.array([placement]))[0]
+                if price >= self.subproblems.incumbent * (1 - slack) or self.engine.monitor.should_stop():
+                    return
+        self._add_allocation_cut(placement)
+
+    def separate_proposal(self, placement: Placement) -> None:
+        """Add at least one cut, so that the loop ends even where the master's tolerances mislead it."""
+        before = len(self.pool.cuts)
+        self.separate(placement, 0.0)
+        if len(self.pool.cuts) == before and not self.engine.monitor.should_stop():
+            self._add_allocation_cut(placement)
+
+    def _add_allocation_cut(self, placement: Placement) -> None:
+        engine, subproblems = self.engine, self.subproblems
+        if placement in self.exhausted:
+            return
+        appraisal = self._appraisals.pop(placement, None)
+        appraisal = appraisal or Appraisal.from_copper(engine, placement, engine.floor(placement))
+        more = appraisal.bound < subproblems.incumbent and subproblems.tighten(appraisal)
+        if more and appraisal.bound < subproblems.incumbent:
+            self._appraisals[placement] = appraisal
+        else:
+            self.exhausted.add(placement)
+        # An infeasible placement has an infinite bound; capped, it gives the feasibility cut.
+        mean = min(float(self.pool.weights @ appraisal.lowers), 2 * subproblems.incumbent)
+        self.pool.cuts.append(allocation_cut(engine.feeder, placement, mean, self.pool.floor))
+
+    def _envelope_cuts(self, placement: Placement, tighten: bool) -> Iterator[Cut]:
+        engine = self.engine
+        for scenario in range(len(self.pool.weights)):
+            if engine.monitor.should_stop():
+                return
+            if scenario not in self._envelopes:
+                fits = Envelope.fits(engine, scenario)
+                self._envelopes[scenario] = Envelope(engine, scenario, self._ceiling) if fits else None
+            if envelope := self._envelopes[scenario]:
+                yield envelope.cut(placement, tighten)
+
+    def _block_cuts(self, placement: Placement) -> Iterator[Cut]:
+        engine, row = self.engine, np.array([placement])
+        floors = engine.copper.floors(row)
+        for at, scenario in enumerate(engine.instance.scenarios):
+            if engine.monitor.should_stop():
+                return
+            bound = float(engine.copper_bounds(scenario, row, floors)[0])
+            yield block_cut(engine.blocks(scenario), at, placement, min(bound, self._ceiling))
+
+    def _add_violated(self, cuts: Iterator[Cut], placement: Placement) -> None:
+        row = np.array([placement])
+        needed = self.pool.costs(row)[:, 0] + _VIOLATION * self.subproblems.incumbent
+        self.pool.cuts += [cut for cut in cuts if cut.prices(row)[0] > needed[cut.scenario]]
+
+    @property
+    def _ceiling(self) -> float:
+        return _CEILING * self.subproblems.incumbent

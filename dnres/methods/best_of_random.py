@@ -1,0 +1,65 @@
+"""`random`: the best of `options.draws` seeded allocations. The paper's "best of random allocations"."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import random
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from dnres.instance import Instance
+from dnres.islands.engine import Engine
+from dnres.islands.feeder import Feeder, Placement
+from dnres.islands.placements import sort_twins
+from dnres.methods.baseline import SilentMonitor, most_placed
+from dnres.monitor import Monitor
+from dnres.options import Options
+from dnres.recourse import make_recourse
+from dnres.recourse.evaluation import evaluate_allocation
+from dnres.result import Outcome, dark_plan
+
+_CHUNK = 200
+
+
+def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
+    """A heuristic. A draw is skipped once a bound shows that it cannot beat the best so far."""
+    with monitor.building():
+        engine, recourse = Engine(instance, monitor), make_recourse(instance, options, SilentMonitor(monitor))
+    best, incumbent = None, math.inf
+    work: Counter[str] = Counter()
+    draws = itertools.islice(random_placements(engine.feeder, options.seed), options.draws)
+    for hope, placement in _promising_first(engine, draws):
+        work["allocations_bounded"] += 1
+        if hope < incumbent and not monitor.should_stop():
+            work["allocations_evaluated"] += 1
+            plan = evaluate_allocation(instance, recourse, engine.feeder.allocation(placement)).plan
+            if plan and plan.cost(instance) < incumbent:
+                best, incumbent = plan, plan.cost(instance)
+                monitor.report(incumbent, None)
+    work.update(recourse.work)
+    notes = [f"A heuristic: the best of {options.draws} random allocations (seed {options.seed})."]
+    if best is None:
+        notes.append("No draw gave a plan, so no DER is placed.")
+    return Outcome(best or dark_plan(instance), None, work, notes=notes)
+
+
+def random_placements(feeder: Feeder, seed: int) -> Iterator[Placement]:
+    """Without end: as many DERs as the budget allows, each at a site chosen with equal chances."""
+    rng, ders = random.Random(seed), range(len(feeder.ders))
+    while True:
+        placed = rng.sample(ders, most_placed(feeder.instance))
+        yield tuple(rng.randrange(len(feeder.sites)) if der in placed else feeder.unplaced for der in ders)
+
+
+def _promising_first(engine: Engine, draws: Iterator[Placement]) -> Iterator[tuple[float, Placement]]:
+    """Each distinct draw with a bound on its cost, a chunk at a time, until time runs out."""
+    seen: set[Placement] = set()
+    while not engine.monitor.should_stop() and (chunk := list(itertools.islice(draws, _CHUNK))):
+        rows = sort_twins(engine.feeder, np.array(chunk, np.int64))
+        if fresh := sorted(set(map(tuple, rows.tolist())) - seen):
+            seen.update(fresh)
+            hopes = engine.objective_bounds(np.array(fresh, np.int64), engine.reach_bounds)
+            yield from sorted(zip(hopes.tolist(), fresh, strict=True))

@@ -1,0 +1,110 @@
+"""SAA result format 1."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, ValidationError
+
+from dnres.documents import Record, check_format, schema_faults
+from dnres.errors import InputError, InvalidDocumentError
+from dnres.files import json_by_record, read_json, write_text
+from dnres.instance.schema import Id
+from dnres.options import Options
+
+FORMAT = 1
+MAX_REPLICATIONS = 10_000
+MAX_VALIDATION = 1_000_000
+
+
+class Design(Record):
+    """How much to sample."""
+
+    scenarios: int = 20
+    """In each sample that is solved."""
+    replications: int = 10
+    validation: int = 1000
+    """Fresh scenarios on which the chosen allocation is priced."""
+    confidence: float = 0.95
+
+    def check(self) -> None:
+        if self.scenarios < 1:
+            raise InputError(f"--scenarios should be at least 1 (found {self.scenarios})")
+        counts = (
+            ("replications", self.replications, MAX_REPLICATIONS, 10),
+            ("validation", self.validation, MAX_VALIDATION, 1000),
+        )
+        for name, count, most, usual in counts:
+            if count < 2:
+                raise InputError(
+                    f"--{name} {count} is too few for a confidence interval; "
+                    f"give at least 2 ({usual} is usual)"
+                )
+            if count > most:
+                raise InputError(f"--{name} should be at most {most:,} (found {count})")
+        if not 0.5 <= self.confidence < 1:
+            raise InputError(
+                f"--confidence should be from 0.5 to below 1, as in 0.95 (found {self.confidence})"
+            )
+
+
+class Interval(Record):
+    """An estimate and its confidence interval; all None where there is no valid estimate."""
+
+    mean: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+class Replication(Record):
+    """One solved sample. `dnres solve` with the same `--scenarios` and this `--seed` repeats it."""
+
+    seed: int
+    status: str
+    stopped: str
+    objective: float | None
+    bound: float | None
+    allocation: dict[str, Id]
+    chosen_cost: float | None = None
+    """What the chosen allocation costs on this sample."""
+
+
+class SaaResult(Record):
+    """The answer to `saa`. docs/saa.md describes each field."""
+
+    format: Literal[1]
+    kind: Literal["saa"] = "saa"
+    instance: str
+    instance_hash: str
+    method: str
+    design: Design
+    options: Options
+    versions: dict[str, str] = Field(default_factory=dict)
+    seconds: float
+    stopped: Literal["finished", "interrupt"] = "finished"
+    allocation: dict[str, Id]
+    lower: Interval = Interval()
+    upper: Interval = Interval()
+    gap: Interval = Interval()
+    perfect_information: Interval = Interval()
+    saving_over_spread: Interval = Interval()
+    advice: str
+    notes: tuple[str, ...] = ()
+    replications: tuple[Replication, ...] = ()
+
+    def to_json(self) -> str:
+        return json_by_record(self.model_dump(mode="json"))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(Path(path), self.to_json())
+
+
+def load_saa(path: str | os.PathLike[str]) -> SaaResult:
+    document, name = read_json(Path(path)), os.fspath(path)
+    check_format(document, "an SAA result", FORMAT, name)
+    try:
+        return SaaResult.model_validate(document)
+    except ValidationError as error:
+        raise InvalidDocumentError(name, schema_faults(error, SaaResult, document)) from None

@@ -1,0 +1,174 @@
+"""The greedy schedule against the optimal one."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from dnres.instance import Instance, replace
+from dnres.islands.feeder import Feeder
+from dnres.islands.placements import list_placements
+from dnres.methods.best_of_random import random_placements
+from dnres.report.page import new_figure
+from dnres.result import Schedule
+from dnres.study.section import (
+    SAME,
+    Claim,
+    Scope,
+    Section,
+    evaluate,
+    excess,
+    markdown_table,
+    png,
+    solve,
+    spelt,
+)
+
+_CREWS = (2, 3)
+_SMALL_GAP = 0.05
+
+
+class Pair(NamedTuple):
+    """Both schedules for one allocation and scenario."""
+
+    greedy: Schedule
+    optimal: Schedule
+
+    @property
+    def gap(self) -> float:
+        return excess(self.greedy.cost, self.optimal.cost)
+
+    @property
+    def greedy_leads(self) -> bool:
+        """Whether the greedy schedule is cheaper in some period, and dearer in all."""
+        lead = np.subtract(self.optimal.period_costs, self.greedy.period_costs).max()
+        return self.gap > 0 and bool(lead > SAME * self.optimal.cost)
+
+
+def greedy_against_optimal(scope: Scope) -> Section:
+    instances = {crews: replace(scope.single, crews=crews) for crews in _CREWS}
+    allocations = {crews: solve(instance).allocation for crews, instance in instances.items()}
+    pairs = {crews: _pairs(instances[crews], [allocations[crews]]) for crews in _CREWS}
+    rows = [
+        [row[0].optimal.id, *(cell for pair in row for cell in _cells(pair))]
+        for row in zip(*pairs.values(), strict=True)
+    ]
+    columns = [f"{name}, {crews} crews" for crews in _CREWS for name in ("Optimal", "Greedy", "Gap")]
+    everything = list(itertools.chain(*pairs.values()))
+    exact, leading = sum(not pair.gap for pair in everything), sum(pair.greedy_leads for pair in everything)
+    worst = max(pair.gap for pair in everything)
+    nodes = " and ".join(f"node {spelt(allocations[crews])} for {crews} crews" for crews in _CREWS)
+    return Section(
+        "Greedy against optimal",
+        [
+            f"`{scope.single.name}` has one DER, at its optimal site: {nodes}. The plot shows the scenarios "
+            "with the smallest and the largest gap.",
+            "![Performance of the greedy and optimal schedules in two scenarios](greedy.png)",
+            markdown_table(["Scenario", *columns], rows),
+        ],
+        [
+            Claim(
+                "With one DER, greedy is optimal in some scenarios and close in the others",
+                0 < exact < len(everything) and worst <= _SMALL_GAP,
+                f"optimal in {exact} of {len(everything)}; the largest gap is {worst:.1%} "
+                f"(close means within {_SMALL_GAP:.0%})",
+            ),
+            Claim(
+                "Greedy can lead in one period and still cost more",
+                leading > 0,
+                f"it does so in {leading} of {len(everything)}",
+            ),
+        ],
+        {"greedy.png": _plot_schedules(scope.single, pairs)},
+    )
+
+
+def greedy_gap(scope: Scope) -> Section:
+    single, many = Feeder(scope.single), Feeder(scope.feeder)
+    every_site = [single.allocation(tuple(row)) for row in list_placements(single).tolist()]
+    drawn = map(many.allocation, itertools.islice(random_placements(many, seed=0), len(many.sites)))
+    groups = {
+        f"1 DER, {crews} crews": _pairs(replace(scope.single, crews=crews), filter(None, every_site))
+        for crews in _CREWS
+    }
+    groups[f"{scope.feeder.der_budget} DERs, {scope.feeder.crews} crews"] = _pairs(scope.feeder, drawn)
+    gaps = {name: np.array([pair.gap for pair in pairs]) for name, pairs in groups.items()}
+    rows = [
+        [name, len(found), f"{(found == 0).mean():.0%}", *(f"{value:.2%}" for value in _summary(found))]
+        for name, found in gaps.items()
+    ]
+    pooled = np.concatenate(list(gaps.values()))
+    close = float((pooled <= _SMALL_GAP).mean())
+    return Section(
+        "The greedy gap",
+        [
+            "The gap is the greedy schedule's cost over the optimal schedule's, less one. One DER stands at "
+            f"each site of `{scope.single.name}` in turn, and `{scope.feeder.name}` takes "
+            f"{len(many.sites)} random allocations. Each meets every scenario.",
+            "![The share of schedules within each gap](greedy-gap.png)",
+            markdown_table(
+                ["Case", "Schedules", "Optimal", "Mean", "Median", "90th centile", "Largest"], rows
+            ),
+        ],
+        [
+            Claim(
+                "The greedy cost is a reasonable upper bound",
+                bool(pooled.min() >= 0) and close >= 0.9,
+                f"within {_SMALL_GAP:.0%} in {close:.0%} of {len(pooled):,} schedules (reasonable means 90%); "
+                f"the largest gap is {pooled.max():.0%}",
+            )
+        ],
+        {"greedy-gap.png": _plot_gaps(gaps)},
+    )
+
+
+def _pairs(instance: Instance, allocations: Iterable[Mapping[str, str]]) -> list[Pair]:
+    """An infeasible allocation gives none."""
+    pairs: list[Pair] = []
+    for allocation in allocations:
+        greedy = evaluate(instance, allocation, recourse="greedy")
+        pairs += map(Pair, greedy.scenarios, evaluate(instance, allocation, gap=0).scenarios)
+    return pairs
+
+
+def _cells(pair: Pair) -> list[str]:
+    return [f"{pair.optimal.cost:,.0f}", f"{pair.greedy.cost:,.0f}", f"{pair.gap:.2%}"]
+
+
+def _summary(gaps: np.ndarray) -> list[float]:
+    return [gaps.mean(), *np.quantile(gaps, [0.5, 0.9, 1.0])]
+
+
+def _plot_schedules(instance: Instance, pairs: dict[int, list[Pair]]) -> bytes:
+    order = np.argsort(np.sum([[pair.gap for pair in row] for row in pairs.values()], axis=0), kind="stable")
+    shown = [(crews, row[at]) for crews, row in pairs.items() for at in (order[0], order[-1])]
+    settled = max(schedule.dispatch[-1].period for _, pair in shown for schedule in pair)
+    with new_figure(10, 6) as figure:
+        grid = figure.subplots(len(pairs), 2, sharex=True, sharey=True)
+        for axes, (crews, pair) in zip(grid.flat, shown, strict=True):
+            greedy, optimal = (
+                100 * (1 - np.array(schedule.period_costs[: settled + 2]) / instance.total_shed_cost)
+                for schedule in pair
+            )
+            axes.plot(optimal, marker="o", label="Optimal")
+            axes.plot(greedy, marker="x", linestyle="--", label="Greedy")
+            axes.set(xlabel="Period", ylabel="Performance (%)")
+            axes.set_title(f"Scenario {pair.optimal.id}, {crews} crews: gap {pair.gap:.2%}")
+            axes.locator_params(axis="x", integer=True)
+            axes.label_outer()
+        grid.flat[0].legend(loc="lower right")
+        return png(figure)
+
+
+def _plot_gaps(gaps: dict[str, np.ndarray]) -> bytes:
+    with new_figure(7, 3.8) as figure:
+        axes = figure.subplots()
+        for name, found in gaps.items():
+            shares = np.arange(1, len(found) + 1) / len(found)
+            axes.step(100 * np.sort(found), 100 * shares, where="post", label=name)
+        axes.set(xlabel="Greedy gap (%)", ylabel="Schedules within that gap (%)", ylim=(0, 102))
+        axes.legend(loc="lower right")
+        return png(figure)
