@@ -16,7 +16,8 @@ READER = """<script>document.body.textContent = JSON.stringify({
   fetched: performance.getEntriesByType("resource").length,
   overflow: document.documentElement.scrollWidth > innerWidth,
   heading: document.querySelector("h1").textContent,
-  plotted: [...document.querySelectorAll("section")].filter(s => s.querySelector("svg")?.clientHeight > 100).map(s => s.id),
+  plotted: [...document.querySelectorAll("section")]
+    .filter(s => s.querySelector("svg")?.clientHeight > 100).map(s => s.id),
   deadLinks: [...document.querySelectorAll("a")].filter(a => !document.querySelector(a.hash)).length,
   ranking: [...document.querySelectorAll("#leaderboard td:first-child")].map(cell => cell.textContent),
 })</script>"""
