@@ -32,7 +32,7 @@ class CopperPlate:
 
     def value(self, island: Island) -> float:
         """No dispatch of the island is worth more."""
-        return self._knapsack(island.loads, sum(self.feeder.ders[kind].p_max for kind, _ in island.ders))
+        return self._knapsack(island.loads, sum([self.feeder.ders[kind].p_max for kind, _ in island.ders]))
 
     def _solve_knapsack(self, loads: int, capacity: float) -> float:
         feeder, members = self.feeder, self.feeder.members(loads)

@@ -14,7 +14,7 @@ from dnres.islands.blocks import Blocks, Layout
 from dnres.islands.copper import CopperPlate
 from dnres.islands.dispatch import IslandSolver
 from dnres.islands.feeder import Feeder, Placement
-from dnres.islands.floor import voltage_floor
+from dnres.islands.floor import VoltageFloor
 from dnres.islands.kernels import Floats, Ints
 from dnres.islands.placements import first_site, sort_twins, spare_budget
 from dnres.islands.scheduler import Scheduler
@@ -108,10 +108,9 @@ class Engine:
             total += weight * (float(copper.total(costs)[0]) - floor)
         return total
 
-    def floor(self, placement: Placement, effort: int = 0, enough: float = np.inf) -> float:
+    def floor(self, placement: Placement, enough: float = np.inf) -> float:
         """A bound, with voltage, on every period of every scenario of the instance."""
-        layout = Layout(self._all_damage, placement)
-        return voltage_floor(layout, self.copper, self.solver, effort, enough)
+        return self._voltage_floor.of(placement, enough)
 
     @cached_property
     def settled_periods(self) -> Floats:
@@ -125,8 +124,9 @@ class Engine:
         )
 
     @cached_property
-    def _all_damage(self) -> Blocks:
-        return Blocks(self.feeder, {line for scenario in self.instance.scenarios for line in scenario.failed})
+    def _voltage_floor(self) -> VoltageFloor:
+        failed = {line for scenario in self.instance.scenarios for line in scenario.failed}
+        return VoltageFloor(Blocks(self.feeder, failed), self.copper, self.solver)
 
     def _distinct_homes(self, blocks: Blocks, placements: Ints) -> tuple[Ints, Ints, Ints]:
         """The distinct rows of DER blocks, a placement that has each, and each placement's row."""

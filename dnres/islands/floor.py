@@ -4,51 +4,91 @@ from __future__ import annotations
 
 import itertools
 import math
+from functools import cache, lru_cache
 
-from dnres.islands.blocks import Layout, bits
+from dnres.islands.blocks import Blocks, Island
 from dnres.islands.copper import CopperPlate
 from dnres.islands.dispatch import IslandSolver
+from dnres.islands.feeder import Placement
 
-_MOST_CUTS = 3000
+_MOST_SPLITS = 3000
+
+Split = tuple[int, ...]
+"""A feeder divided into islands. Each is a set of loads, shifted left past a mask of its DERs' blocks."""
 
 
-def voltage_floor(
-    layout: Layout, copper: CopperPlate, solver: IslandSolver, effort: int, enough: float
-) -> float:
-    """Bound the cheapest period over all states of the layout's failed lines.
+class VoltageFloor:
+    """The cheapest period over all states of the lines that separate `blocks`.
 
     Attaching a dark block never harms, so only the lines between DERs need to be tried both in and out.
-    With too many ways to cut them, the bound is 0. Work ends early once the floor is known to reach `enough`.
     """
-    dark_cost, whole = layout.feeder.dark_cost, layout.energised(layout.useful)
-    joined = [layout.island(mask) for mask in whole]
-    best = sum(solver.solve(island, effort).bound for island in joined)
-    ceiling = sum(map(copper.value, joined))
-    if best >= ceiling - 1e-9 * dark_cost:
-        return max(dark_cost - ceiling, 0.0)
-    between = _lines_between_ders(layout)
-    most_cuts = len(set(layout.homes)) - len(whole)
-    if sum(math.comb(len(between), cuts) for cuts in range(most_cuts + 1)) > _MOST_CUTS:
-        return 0.0
-    splits = {}
-    for cut in itertools.chain(*(itertools.combinations(between, cuts + 1) for cuts in range(most_cuts))):
-        masks = layout.energised(layout.useful & ~sum(1 << line for line in cut))
-        if sum(masks) == layout.all_lit:
-            islands = tuple(map(layout.island, masks))
-            splits[islands] = sum(map(copper.value, islands))
-    for islands, value in sorted(splits.items(), key=lambda split: -split[1]):
-        for island in islands:
-            if value <= max(best, dark_cost - enough) or solver.monitor.should_stop():
+
+    def __init__(self, blocks: Blocks, copper: CopperPlate, solver: IslandSolver) -> None:
+        self.blocks, self.copper, self.solver = blocks, copper, solver
+        self._loads_below = list(blocks.loads)
+        for block in range(len(blocks) - 1, -1, -1):
+            if blocks.parent[block] >= 0:
+                self._loads_below[blocks.parent[block]] |= self._loads_below[block]
+        self._splits = lru_cache(maxsize=2000)(self._find_splits)
+
+    def of(self, placement: Placement, enough: float = math.inf) -> float:
+        """A bound on it; 0 if there are too many splits. Work ends once it is known to reach `enough`."""
+        feeder, shift = self.blocks.feeder, len(self.blocks)
+        labels = [(feeder.der_kind[der], placement[der]) for der in feeder.placed(placement)]
+        homes = [int(self.blocks.site_block[site]) for _, site in labels]
+
+        @cache
+        def island(part: int) -> tuple[Island, float]:
+            ders = tuple([label for label, home in zip(labels, homes, strict=True) if part >> home & 1])
+            found = Island(part >> shift, ders)
+            return found, self.copper.value(found)
+
+        below = self._below(homes)
+        joined = [island(part) for block, part in below.items() if self.blocks.parent[block] < 0]
+        ceiling = sum(value for _, value in joined)
+        best = sum(self.solver.solve(found, 0).bound for found, _ in joined)
+        if best >= ceiling - 1e-9 * feeder.dark_cost:
+            return max(feeder.dark_cost - ceiling, 0.0)
+        if (splits := self._splits(frozenset(homes))) is None:
+            return 0.0
+        hopes = sorted(((sum([island(part)[1] for part in split]), split) for split in splits), reverse=True)
+        for value, split in hopes:
+            if value <= best:
                 break
-            value += min(solver.solve(island, effort).bound - copper.value(island), 0)
-        best = max(best, value)
-    return max(dark_cost - best, 0.0)
+            for found, hope in map(island, split):
+                if value <= max(best, feeder.dark_cost - enough) or self.solver.monitor.should_stop():
+                    break
+                value += min(self.solver.solve(found, 0).bound - hope, 0)
+            best = max(best, value)
+        return max(feeder.dark_cost - best, 0.0)
 
+    def _below(self, homes: list[int]) -> dict[int, int]:
+        """The loads and DER blocks at and below each block that has a DER there or below."""
+        below: dict[int, int] = {}
+        for home in homes:
+            block = home
+            while block >= 0:
+                below[block] = below.get(block, self._loads_below[block] << len(self.blocks)) | 1 << home
+                block = self.blocks.parent[block]
+        return below
 
-def _lines_between_ders(layout: Layout) -> list[int]:
-    below = [0] * (len(layout.blocks) + 1)
-    for home in layout.homes:
-        while home >= 0:
-            below[home] += 1
-            home = layout.blocks.parent[home]
-    return [line for line in bits(layout.useful) if 0 < below[line] < below[layout.blocks.root[line]]]
+    def _find_splits(self, homes: frozenset[int]) -> list[Split] | None:
+        """Every way to cut lines between DERs that leaves a DER in each island."""
+        below, home_mask = self._below(list(homes)), sum(1 << home for home in homes)
+        roots = [part for block, part in below.items() if self.blocks.parent[block] < 0]
+        # A subset sorts before its superset, so inner cuts come first.
+        cuts = sorted(
+            {part for block, part in below.items() if (part ^ below[self.blocks.root[block]]) & home_mask}
+        )
+        sizes = range(1, len(homes) - len(roots) + 1)
+        if sum(math.comb(len(cuts), size) for size in sizes) > _MOST_SPLITS:
+            return None
+        splits = set()
+        for chosen in itertools.chain(*(itertools.combinations(cuts, size) for size in sizes)):
+            taken, parts = 0, []
+            for part in (*chosen, *roots):
+                parts.append(part & ~taken)
+                taken |= part
+            if all(part & home_mask for part in parts):
+                splits.add(tuple(sorted(parts)))
+        return sorted(splits)
