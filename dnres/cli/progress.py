@@ -36,10 +36,13 @@ def live_progress(label: str) -> Iterator[ProgressCallback]:
             logged = point
             screen.print(line(), soft_wrap=True)
 
+    def live_lines() -> str:
+        return line() + "\nCtrl-C stops, and keeps the best plan so far." * (time.monotonic() - start > 5)
+
     if screen.is_terminal:
         from rich.live import Live
 
-        with Live(console=screen, get_renderable=line, transient=True, redirect_stdout=False):
+        with Live(console=screen, get_renderable=live_lines, transient=True, redirect_stdout=False):
             yield on_progress
         return
 
