@@ -2,41 +2,91 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import linopy
 
+from dnres.errors import InputError
 from dnres.instance import Instance, Scenario
-from dnres.model import constraints
+from dnres.model import constraints, horizon
 from dnres.model.data import ModelData
 from dnres.model.formulation import parse_formulation
-from dnres.model.horizon import modelled_periods
-from dnres.model.variables import define_variables
+from dnres.model.memory import check_fits
+from dnres.model.strong import bounds, capacity, reach, symmetry
+from dnres.model.variables import Variables, define_variables
+
+Family = Callable[[linopy.Model, ModelData, Variables], None]
 
 
 def build_model(instance: Instance, *, formulation: str = "textbook", fold_tail: bool = True) -> linopy.Model:
     """The extensive form, whose optimum is the instance's."""
-    parse_formulation(formulation)
-    data = ModelData(instance, modelled_periods(instance, fold_tail=fold_tail))
-    model = linopy.Model(force_dim_names=True)
-    x = define_variables(model, data, choose_allocation=True)
-    for define in (*constraints.STAGE_ONE, *constraints.STAGE_TWO):
-        define(model, data, x)
-    model.add_objective(constraints.site_cost(data, x) + constraints.operating_cost(data, x))
-    return model
+    return Blueprint(instance, formulation, fold_tail=fold_tail).extensive_form()
 
 
 def build_stage_two(
     instance: Instance, allocation: Mapping[str, str], scenario: Scenario, *, formulation: str = "textbook"
 ) -> linopy.Model:
     """One scenario with `w` pinned by "allocation-fixed". Its optimum is the scenario's cost, unweighted."""
-    parse_formulation(formulation)
-    instance = instance.with_scenarios([scenario])
-    data = ModelData(instance, modelled_periods(instance, fold_tail=True))
-    model = linopy.Model(force_dim_names=True)
-    x = define_variables(model, data, choose_allocation=False)
-    constraints.define_fixed_allocation(model, data, x, allocation)
-    for define in constraints.STAGE_TWO:
-        define(model, data, x)
-    model.add_objective(constraints.operating_cost(data, x))
-    return model
+    return Blueprint(instance.with_scenarios([scenario]), formulation).stage_two(allocation)
+
+
+class Blueprint:
+    """A model that is known to fit in memory, before it is built."""
+
+    def __init__(self, instance: Instance, formulation: str, *, fold_tail: bool = True) -> None:
+        self.chosen = parse_formulation(formulation)
+        if not instance.scenarios:
+            raise InputError(f"{instance.name} has no scenarios; list some, or sample them first")
+        # Even counting the periods takes memory, so try the smallest size first.
+        check_fits(instance, periods=len(instance.scenarios), longest=1)
+        folded = horizon.busy_periods if "horizon" in self.chosen else horizon.one_period_per_failure
+        self.data = data = ModelData(instance, folded if fold_tail else horizon.every_period)
+        extra_cells = capacity.most_cells(data) if "capacity" in self.chosen else 0
+        check_fits(instance, int(data.modelled.sum()), len(data.period), extra_cells)
+
+    def extensive_form(self, checkpoint: Callable[[], None] = lambda: None) -> linopy.Model:
+        """`checkpoint` is called before each family, and may raise to give up."""
+        data, pooled = self.data, "symmetry" in self.chosen
+        model = linopy.Model(force_dim_names=True)
+        has_output = symmetry.Types(data).leads if pooled else True
+        x = define_variables(model, data, choose_allocation=True, has_output=has_output)
+        for define in (*_stage_one(self.chosen), *_stage_two(self.chosen)):
+            checkpoint()
+            define(model, data, x)
+        model.add_objective(constraints.site_cost(data, x) + constraints.operating_cost(data, x))
+        return model
+
+    def stage_two(self, allocation: Mapping[str, str]) -> linopy.Model:
+        data = self.data
+        model = linopy.Model(force_dim_names=True)
+        x = define_variables(model, data, choose_allocation=False)
+        constraints.define_fixed_allocation(model, data, x, allocation)
+        for define in _stage_two(self.chosen - {"symmetry"}):
+            define(model, data, x)
+        model.add_objective(constraints.operating_cost(data, x))
+        return model
+
+
+def _stage_one(chosen: frozenset[str]) -> list[Family]:
+    return [
+        constraints.define_site_development,
+        symmetry.define_pooled_placement if "symmetry" in chosen else constraints.define_der_placement,
+        constraints.define_der_budget,
+    ]
+
+
+def _stage_two(chosen: frozenset[str]) -> list[Family]:
+    return [
+        constraints.define_outages,
+        constraints.define_repairs,
+        symmetry.define_pooled_output if "symmetry" in chosen else constraints.define_der_output,
+        symmetry.define_pooled_droop if "symmetry" in chosen else constraints.define_droop,
+        constraints.define_load_service,
+        constraints.define_load_voltage,
+        constraints.define_power_balance,
+        bounds.define_tight_flow_limits if "bounds" in chosen else constraints.define_flow_limits,
+        bounds.define_tight_voltage_drop if "bounds" in chosen else constraints.define_voltage_drop,
+        constraints.define_period_cost,
+        *([reach.define_reach] if "reach" in chosen else []),
+        *([capacity.define_capacity] if "capacity" in chosen else []),
+    ]

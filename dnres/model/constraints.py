@@ -21,6 +21,10 @@ def define_site_development(model: Model, data: ModelData, x: Variables) -> None
 def define_der_placement(model: Model, data: ModelData, x: Variables) -> None:
     if data.instance.sites and data.instance.ders:
         add_rows(model, "der-placed-once", x.w.sum("site") <= 1)
+
+
+def define_der_budget(model: Model, data: ModelData, x: Variables) -> None:
+    if data.instance.sites and data.instance.ders:
         add_rows(model, "der-budget", x.w.sum() <= data.most_ders)
 
 
@@ -43,9 +47,8 @@ def define_repairs(model: Model, data: ModelData, x: Variables) -> None:
 
 
 def define_der_output(model: Model, data: ModelData, x: Variables) -> None:
-    p_max = data.field("der", "p_max")
-    most_reactive = x.pg * (data.field("der", "q_max") / p_max)
-    add_rows(model, "der-p-upper", x.pg - x.w * p_max <= 0, data.modelled)
+    most_reactive = x.pg * data.reactive_ratio
+    add_rows(model, "der-p-upper", x.pg - x.w * data.usable_power <= 0, data.modelled)
     add_rows(model, "der-q-upper", x.qg - most_reactive <= 0, data.modelled)
     add_rows(model, "der-q-lower", x.qg + most_reactive >= 0, data.modelled)
 
@@ -87,15 +90,19 @@ def define_power_balance(model: Model, data: ModelData, x: Variables) -> None:
 def define_flow_limits(model: Model, data: ModelData, x: Variables) -> None:
     for kind, flow in (("p", x.P), ("q", x.Q)):
         # A line carries no more than the DERs give, and than capacitive loads give besides.
-        most = data.fleet_total(f"{kind}_max") - float(data.field("load", kind).clip(max=0).sum())
+        most = data.most_output(kind) - float(data.field("load", kind).clip(max=0).sum())
         add_rows(model, f"flow-{kind}-upper", flow + x.down * most <= most, data.modelled)
         add_rows(model, f"flow-{kind}-lower", flow - x.down * most >= -most, data.modelled)
 
 
-def define_voltage_drop(model: Model, data: ModelData, x: Variables) -> None:
+def drop_mismatch(data: ModelData, x: Variables) -> LinearExpression:
+    """By how much each edge's end voltages differ from LinDistFlow."""
     drop = take(x.v, "node", data.parent) - take(x.v, "node", data.child)
-    mismatch = drop - x.P * (2 * data.field("edge", "r")) - x.Q * (2 * data.field("edge", "x"))
-    untied = x.down * V2_CEILING
+    return drop - x.P * (2 * data.field("edge", "r")) - x.Q * (2 * data.field("edge", "x"))
+
+
+def define_voltage_drop(model: Model, data: ModelData, x: Variables) -> None:
+    mismatch, untied = drop_mismatch(data, x), x.down * V2_CEILING
     add_rows(model, "drop-upper", mismatch - untied <= 0, data.modelled)
     add_rows(model, "drop-lower", mismatch + untied >= 0, data.modelled)
 
@@ -114,18 +121,3 @@ def operating_cost(data: ModelData, x: Variables) -> LinearExpression:
 
 def site_cost(data: ModelData, x: Variables) -> LinearExpression:
     return (x.u * data.field("site", "cost")).sum()
-
-
-STAGE_ONE = (define_site_development, define_der_placement)
-STAGE_TWO = (
-    define_outages,
-    define_repairs,
-    define_der_output,
-    define_droop,
-    define_load_service,
-    define_load_voltage,
-    define_power_balance,
-    define_flow_limits,
-    define_voltage_drop,
-    define_period_cost,
-)

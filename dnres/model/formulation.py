@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dnres.errors import unknown_name
 
-STRENGTHENINGS: tuple[str, ...] = ()
+STRENGTHENINGS = ("horizon", "bounds", "symmetry", "reach", "capacity", "start")
+"""`start` changes no row: it has the method `extensive` hand the solver a greedy plan."""
 
 _PRESETS = {"textbook": (), "strong": STRENGTHENINGS}
 

@@ -1,4 +1,4 @@
-"""From the values of the variables to a plan."""
+"""Between a plan and the values of the variables."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dnres.instance import Instance, Scenario
+from dnres.model.data import FeederData, follow
 from dnres.result import DerOutput, Dispatch, Plan, Repair, Schedule, make_schedule
 
 Values = Mapping[str, xr.DataArray]
@@ -15,47 +17,74 @@ Values = Mapping[str, xr.DataArray]
 
 def read_plan(instance: Instance, values: Values) -> Plan:
     """The plan in a solution, such as `model.solution`, whatever the formulation or folding."""
-    allocation = read_allocation(values)
-    schedules = [read_schedule(instance, allocation, scenario, values) for scenario in instance.scenarios]
+    feeder = FeederData(instance)
+    allocation = _read_allocation(instance, values["w"])
+    schedules = [_read_schedule(feeder, allocation, scenario, values) for scenario in instance.scenarios]
     return Plan(allocation, schedules)
 
 
-def read_allocation(values: Values) -> dict[str, str]:
-    w = values["w"].transpose("der", "site")
-    ders, sites = np.nonzero(w.values > 0.5)
-    return dict(zip(w.indexes["der"][ders], w.indexes["site"][sites], strict=True))
+def _read_allocation(instance: Instance, w: xr.DataArray) -> dict[str, str]:
+    """A pooled DER may be marked at several sites. Its unplaced twins then take the further ones."""
+    unplaced = {der.id: der.rating for der in instance.ders}
+    ratings, allocation = dict(unplaced), {}
+    for row, column in np.argwhere(w.transpose("der", "site").values > 0.5):
+        marked = w.indexes["der"][row]
+        twins = (der for der, rating in unplaced.items() if rating == ratings[marked])
+        der = marked if marked in unplaced else next(twins, marked)
+        allocation[der] = w.indexes["site"][column]
+        unplaced.pop(der, None)
+    return allocation
 
 
-def read_schedule(
-    instance: Instance, allocation: Mapping[str, str], scenario: Scenario, values: Values
+def _read_schedule(
+    feeder: FeederData, allocation: Mapping[str, str], scenario: Scenario, values: Values
 ) -> Schedule:
-    def series(name: str, **labels: str) -> xr.DataArray:
-        return values[name].sel({"scenario": scenario.id, **labels}).transpose("period", ...)
-
-    periods = int(series("cost").count())
-    down, shed, served = series("down")[:periods], series("shed"), series("served")
-    out = down.values > 0.5
+    periods = int(values["cost"].sel(scenario=scenario.id).count())
+    series = {
+        name: values[name].sel(scenario=scenario.id).transpose("period", ...)[:periods]
+        for name in ("down", "shed", "served", "pg", "qg", "v")
+    }
+    out = series["down"].values > 0.5
     repairs = [
-        Repair(line=down.indexes["edge"][edge], period=int(before) + 1)
+        Repair(line=feeder.index["edge"][edge], period=int(before) + 1)
         for before, edge in np.argwhere(out[:-1] & ~out[1:])
     ]
-    outputs = {
-        der: np.column_stack(
-            [series("pg", site=node, der=der), series("qg", site=node, der=der), series("v", node=node)]
-        ).tolist()
-        for der, node in allocation.items()
-    }
-    fractions = np.where(shed.values > 0.5, 0.0, served.values.clip(0, 1)).tolist()
-    loads = list(served.indexes["load"])
+    # A solver's tolerance can pass a tiny load as served from nothing.
+    connected = (series["shed"].values < 0.5) & _energised_loads(feeder, allocation, out)
+    fractions = connected * series["served"].values.clip(feeder.field("load", "min_fraction").values, 1)
+    outputs = {der: _der_outputs(feeder.instance, allocation, der, series) for der in allocation}
     dispatches = (
         Dispatch(
             period=period,
-            served={load: part for load, part in zip(loads, fractions[period], strict=True) if part > 0},
-            ders={
-                der: DerOutput(p=output[period][0], q=output[period][1], v2=output[period][2])
-                for der, output in outputs.items()
-            },
+            served={load: part for load, part in zip(feeder.index["load"], parts, strict=True) if part > 0},
+            ders={der: output[period] for der, output in outputs.items()},
         )
-        for period in range(periods)
+        for period, parts in enumerate(fractions.tolist())
     )
-    return make_schedule(instance, scenario, repairs, dispatches)
+    return make_schedule(feeder.instance, scenario, repairs, dispatches)
+
+
+def _energised_loads(
+    feeder: FeederData, allocation: Mapping[str, str], out: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Whether each load shares an island with a DER, in each period."""
+    top = follow(np.pad(np.where(out, feeder.child.values, feeder.parent.values), ((0, 0), (1, 0))))
+    sources = top[:, feeder.index["node"].get_indexer(list(allocation.values()))]
+    return np.asarray((top[:, feeder.node_of("load").values, None] == sources[:, None]).any(axis=2))
+
+
+def _der_outputs(
+    instance: Instance, allocation: Mapping[str, str], der: str, series: Values
+) -> list[DerOutput]:
+    ratings = {each.id: each.rating for each in instance.ders}
+    twins = [other for other, rating in ratings.items() if rating == ratings[der]]
+    site = allocation[der]
+
+    def share(name: str) -> list[float]:
+        output = series[name].sel(site=site)
+        if output.sel(der=twins).isnull().any():  # Pooled: the first of a type carries the output of all.
+            return list(output.sel(der=twins[0]).values / sum(allocation.get(twin) == site for twin in twins))
+        return list(output.sel(der=der).values)
+
+    voltages = series["v"].sel(node=site).values
+    return [DerOutput(p=p, q=q, v2=v2) for p, q, v2 in zip(share("pg"), share("qg"), voltages, strict=True)]

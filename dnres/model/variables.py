@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import linopy
+import pandas as pd
+import xarray as xr
 from linopy import LinearExpression
 
 from dnres.instance.schema import V2_CEILING
@@ -31,33 +33,38 @@ class Variables:
 
 
 def add_per_period(
-    model: linopy.Model, data: ModelData, name: str, *dims: str, **kind: Any
+    model: linopy.Model, name: str, where: xr.DataArray, *indexes: pd.Index, **kind: Any
 ) -> LinearExpression:
-    """A Stage II variable, in every modelled period of every scenario."""
-    coords = data.coords("scenario", "period", *dims)
-    mask = data.modelled & kind.pop("where", True)
-    return terms(model.add_variables(coords=coords, name=name, mask=mask, **kind))
+    """A Stage II variable over scenario, period and `indexes`, which exists only `where`."""
+    coords = [where.indexes["scenario"], where.indexes["period"], *indexes]
+    return terms(model.add_variables(coords=coords, name=name, mask=where, **kind))
 
 
-def define_variables(model: linopy.Model, data: ModelData, *, choose_allocation: bool) -> Variables:
-    """Where the allocation is given, `w` is continuous and free, so that the row that pins it has its dual."""
-    u_dims, w_dims = data.coords("site"), data.coords("site", "der")
+def define_variables(
+    model: linopy.Model, data: ModelData, *, choose_allocation: bool, has_output: xr.DataArray | bool = True
+) -> Variables:
+    """`has_output` marks the DERs that get `pg` and `qg`."""
+
+    def per_period(name: str, *dims: str, where: xr.DataArray | bool = True, **kind: Any) -> LinearExpression:
+        return add_per_period(model, name, data.modelled & where, *data.coords(*dims), **kind)
+
     if choose_allocation:
-        u = terms(model.add_variables(coords=u_dims, name="u", binary=True))
-        w = terms(model.add_variables(coords=w_dims, name="w", binary=True))
+        u = terms(model.add_variables(coords=data.coords("site"), name="u", binary=True))
+        w = terms(model.add_variables(coords=data.coords("site", "der"), name="w", binary=True))
     else:
-        w = terms(model.add_variables(coords=w_dims, name="w"))
+        # Continuous and free, so that the row that pins it carries the whole dual.
+        w = terms(model.add_variables(coords=data.coords("site", "der"), name="w"))
         u = w.sum("der")
     return Variables(
         u=u,
         w=w,
-        down=add_per_period(model, data, "down", "edge", binary=True),
-        shed=add_per_period(model, data, "shed", "load", binary=True),
-        served=add_per_period(model, data, "served", "load", lower=0, upper=1),
-        pg=add_per_period(model, data, "pg", "site", "der", lower=0),
-        qg=add_per_period(model, data, "qg", "site", "der"),
-        P=add_per_period(model, data, "P", "edge"),
-        Q=add_per_period(model, data, "Q", "edge"),
-        v=add_per_period(model, data, "v", "node", lower=0, upper=V2_CEILING),
-        cost=add_per_period(model, data, "cost", lower=0),
+        down=per_period("down", "edge", binary=True),
+        shed=per_period("shed", "load", binary=True),
+        served=per_period("served", "load", lower=0, upper=1),
+        pg=per_period("pg", "site", "der", where=has_output, lower=0),
+        qg=per_period("qg", "site", "der", where=has_output),
+        P=per_period("P", "edge"),
+        Q=per_period("Q", "edge"),
+        v=per_period("v", "node", lower=0, upper=V2_CEILING),
+        cost=per_period("cost", lower=0),
     )

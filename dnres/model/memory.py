@@ -1,0 +1,47 @@
+"""Refusing a model that cannot fit in memory, before any of it is built."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from dnres.errors import InputError
+from dnres.instance import Instance
+
+BYTES_PER_CELL = 60
+"""linopy pads each family to its longest scenario and widest row, and copies it while building."""
+BYTES_PER_NONZERO = 1000
+"""A MILP solver holds the matrix many times over: presolved, factorised, and in its heuristics."""
+
+
+def check_fits(instance: Instance, periods: int, longest: int, extra_cells: int = 0) -> None:
+    """`periods` are modelled in all scenarios together, and `longest` in one. `extra_cells` is per period."""
+    nodes, pairs = len(instance.lines) + 1, len(instance.sites) * len(instance.ders)
+    nonzeros = 26 * nodes + 14 * pairs + 12 * len(instance.loads)
+    widest = max(Counter(instance.tree.parent).values()) + len(instance.ders)
+    cells = 2 * nonzeros + 2 * nodes * widest + extra_cells
+    needed = (
+        BYTES_PER_CELL * cells * longest * len(instance.scenarios) + BYTES_PER_NONZERO * nonzeros * periods
+    )
+    if needed > (available := available_bytes()):
+        raise InputError(
+            f"the MILP of {instance.name} cannot fit in memory: it needs about {needed / 1e9:,.1f} GB, and "
+            f"{available / 1e9:,.1f} GB are available. Use the method `search`, which builds no such model, "
+            "or fewer scenarios or periods"
+        )
+
+
+def available_bytes() -> int:
+    """The least that the machine, the container and `ulimit -v` allow."""
+    limits = [psutil.virtual_memory().available]
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):  # Absent outside a container, or "max".
+            limits.append(int(Path(path).read_text(encoding="ascii")))
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            limits.append(max(address_space - process.memory_info().vms, 0))
+    return min(limits)

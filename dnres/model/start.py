@@ -1,0 +1,31 @@
+"""From a plan to values of the binaries, which a solver completes into its first incumbent."""
+
+from __future__ import annotations
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from dnres.instance import Instance
+from dnres.model.data import FeederData
+from dnres.model.strong.symmetry import Types
+from dnres.result import Plan
+
+
+def start_values(instance: Instance, model: linopy.Model, plan: Plan) -> dict[str, xr.DataArray]:
+    """A plan that still repairs after the last modelled period is cut short there, and stays feasible."""
+    feeder = FeederData(instance)
+    down, shed = model.variables["down"].labels, model.variables["shed"].labels
+    out = feeder.out_at_start.broadcast_like(down).transpose(*down.dims).values.copy()
+    dark = np.ones(shed.shape, dtype=bool)
+    for number, schedule in enumerate(plan.schedules):
+        for repair in schedule.repairs:
+            out[number, repair.period :, feeder.index["edge"].get_loc(repair.line)] = False
+        for dispatch in schedule.dispatch:
+            served = [node for node, fraction in dispatch.served.items() if fraction > 0]
+            dark[number, dispatch.period :] = ~feeder.index["load"].isin(served)
+    values = {"down": down.copy(data=out), "shed": shed.copy(data=dark)}
+    if "u" in model.variables:
+        w = feeder.placement(plan.allocation)
+        values |= {"u": w.any("der"), "w": Types(feeder).pool(w) if "type-stock" in model.constraints else w}
+    return values

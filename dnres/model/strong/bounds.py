@@ -1,0 +1,38 @@
+"""`bounds`: a big-M for each edge and direction, and none on an edge that did not fail."""
+
+from __future__ import annotations
+
+import numpy as np
+from linopy import Model
+
+from dnres.instance.schema import V2_CEILING
+from dnres.model.algebra import add_rows
+from dnres.model.constraints import drop_mismatch
+from dnres.model.data import ModelData
+from dnres.model.variables import Variables
+
+
+def define_tight_flow_limits(model: Model, data: ModelData, x: Variables) -> None:
+    """An edge carries no more than one side can give, nor than the other can take."""
+    sites, where = data.sides("site"), data.modelled & data.out_at_start
+    for kind, flow in (("p", x.P), ("q", x.Q)):
+        demand = data.field("load", kind)
+        drawn, given = data.sides("load", demand.clip(min=0)), data.sides("load", (-demand).clip(min=0))
+        supplied = data.most_output(kind)
+        absorbed = supplied if kind == "q" else 0.0
+        outward = np.minimum(
+            given.above + supplied * (sites.above > 0), drawn.below + absorbed * (sites.below > 0)
+        )
+        inward = np.minimum(
+            given.below + supplied * (sites.below > 0), drawn.above + absorbed * (sites.above > 0)
+        )
+        add_rows(model, f"flow-{kind}-upper", flow + x.down * outward <= outward, where)
+        add_rows(model, f"flow-{kind}-lower", flow - x.down * inward >= -inward, where)
+
+
+def define_tight_voltage_drop(model: Model, data: ModelData, x: Variables) -> None:
+    mismatch, untied = drop_mismatch(data, x), x.down * V2_CEILING
+    undecided = data.modelled & data.repairable & (data.period > 0)
+    add_rows(model, "drop-intact", mismatch == 0, data.modelled & ~data.out_at_start)
+    add_rows(model, "drop-upper", mismatch - untied <= 0, undecided)
+    add_rows(model, "drop-lower", mismatch + untied >= 0, undecided)

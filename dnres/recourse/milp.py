@@ -1,0 +1,100 @@
+"""Stage II as a MILP, left to a general solver."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from functools import lru_cache
+
+import linopy
+
+from dnres.instance import Instance, Scenario
+from dnres.model import build_stage_two, parse_formulation, read_plan
+from dnres.model.data import FeederData
+from dnres.model.start import start_values
+from dnres.model.units import Units, changed
+from dnres.monitor import Monitor
+from dnres.options import Options
+from dnres.recourse.greedy import GreedyRecourse
+from dnres.recourse.protocol import StageTwo
+from dnres.result import Plan, Schedule, dark_schedule
+from dnres.solvers import Settings, Solution, check_available, solve_model
+
+CUT_SLACK = 1e-6
+"""The greedy cut stands this share above the greedy cost, so that rounding cannot cut off that schedule."""
+REUSABLE_SIZE = 200
+"""Up to this many lines and pairs of site and DER, one model of a scenario serves every allocation."""
+MODELS_KEPT = 64
+
+
+class MilpRecourse:
+    def __init__(self, instance: Instance, options: Options, monitor: Monitor) -> None:
+        check_available(options.solver)
+        self._instance, self._options, self._monitor = instance, options, monitor
+        self._use_start = "start" in parse_formulation(options.formulation)
+        self._units = Units(instance)
+        self._converted = self._units.convert(instance)
+        self._greedy = GreedyRecourse(instance, options, monitor)
+        self._reusable = len(instance.lines) + len(instance.sites) * len(instance.ders) <= REUSABLE_SIZE
+        self._kept_model = lru_cache(MODELS_KEPT)(lambda scenario: self._build({}, scenario))
+        self._work = Counter(subproblems=0, nodes=0)
+
+    @property
+    def work(self) -> Mapping[str, int]:
+        return self._work
+
+    def solve(self, allocation: Mapping[str, str], scenario: Scenario) -> StageTwo:
+        self._work["subproblems"] += 1
+        if not allocation:
+            dark = dark_schedule(self._instance, scenario)
+            return StageTwo(dark, dark.cost)
+        # Also without the cut: this is the schedule that is left at a time limit.
+        greedy = self._greedy.solve(allocation, scenario).schedule
+        if self._monitor.should_stop():
+            return StageTwo(greedy, 0.0)
+        solution = self._run_solver(allocation, scenario, greedy)
+        if solution.status == "infeasible":
+            # A schedule in hand refutes the solver, and leaves nothing proven.
+            return StageTwo(greedy, 0.0 if greedy else math.inf)
+        schedules = [greedy] if greedy else []
+        if solution.values:
+            scope = _scope(self._instance, allocation, self._reusable).with_scenarios([scenario])
+            schedules[:0] = read_plan(scope, self._units.restore(solution.values)).schedules
+        best = min(schedules, key=lambda schedule: schedule.cost, default=None)
+        return StageTwo(best, self._units.cost(solution.bound) or 0.0)
+
+    def _run_solver(
+        self, allocation: Mapping[str, str], scenario: Scenario, greedy: Schedule | None
+    ) -> Solution:
+        scope = _scope(self._converted, allocation, self._reusable).with_scenarios([scenario])
+        with self._monitor.building():
+            model = self._kept_model(scenario) if self._reusable else self._build(allocation, scenario)
+            model.constraints["allocation-fixed"].update(rhs=FeederData(scope).placement(allocation))
+            if self._options.greedy_cut:
+                cap = greedy.cost * self._units.money if greedy else math.inf
+                model.constraints["greedy-cut"].update(rhs=cap + CUT_SLACK * max(cap, 1))
+        guided = greedy and self._options.greedy_cut and self._use_start
+        start = start_values(scope, model, Plan(allocation, [greedy])) if greedy and guided else None
+        settings = Settings.of(self._options, self._monitor)
+        solution = solve_model(model, settings, start=start, should_stop=self._monitor.should_stop)
+        self._work["nodes"] += solution.nodes
+        return solution
+
+    def _build(self, allocation: Mapping[str, str], scenario: Scenario) -> linopy.Model:
+        scope = _scope(self._converted, allocation, self._reusable)
+        model = build_stage_two(scope, allocation, scenario, formulation=self._options.formulation)
+        if self._options.greedy_cut:
+            model.add_constraints(model.objective.expression <= 0, name="greedy-cut")
+        return model
+
+
+def _scope(instance: Instance, allocation: Mapping[str, str], whole: bool) -> Instance:
+    """The instance, or only the DERs and sites that the allocation uses."""
+    if whole:
+        return instance
+    return changed(
+        instance,
+        ders=tuple(der for der in instance.ders if der.id in allocation),
+        sites=tuple(site for site in instance.sites if site.node in allocation.values()),
+    )
