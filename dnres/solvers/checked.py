@@ -39,7 +39,7 @@ def solve_checked(
         return claim
     point = _feasible_version(program, claim.point, watch)
     objective = math.inf if point is None else program.objective(point)
-    if not gap_is_closed(claim.bound, objective, 0.0):
+    if claim.bound > objective + TOLERANCE * max(abs(objective), 1.0):
         raise SolverError(
             f"{SOLVERS[settings.solver].title} claims the bound {claim.bound:.9g}, yet a feasible point "
             f"costs {objective:.9g}; try another solver"

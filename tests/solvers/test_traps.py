@@ -148,6 +148,12 @@ def test_optimal_needs_the_bound_not_the_solvers_word(monkeypatch):
     assert (solution.status, solution.bound) == ("feasible", 10)
 
 
+def test_an_incumbent_that_comes_before_any_bound_is_kept(monkeypatch):
+    monkeypatch.setattr(highs, "run", lambda *_: Answer("stopped", np.array([5.0, 1, 2, 1])))
+    solution = solve_model(small(integer=True), Settings())
+    assert (solution.status, solution.objective, solution.bound) == ("feasible", 14, None)
+
+
 def test_highs_does_not_carry_on_after_a_misspelt_option():
     import highspy
 
