@@ -55,6 +55,7 @@ class Child:
         self._scratch = tempfile.mkdtemp(prefix="dnres-")
         self._log = Path(self._scratch, "log")
         self._offspring: set[psutil.Process] = set()
+        self._counted: set[psutil.Process] = set()
         self._next_census = 0.0
         with self._log.open("wb") as log:
             variables = {**os.environ, **(environment or {}), "TMPDIR": self._scratch}
@@ -97,10 +98,12 @@ class Child:
         """The memory that it and its offspring hold now."""
         if time.monotonic() >= self._next_census:
             self._next_census = time.monotonic() + _CENSUS_SECONDS
-            living = {process for process in self._offspring if process.is_running()}
-            self._offspring = living.union(_family(self._process.pid))
+            family = _family(self._process.pid)
+            # A process that is just starting shows its parent's memory, so it counts from the next census.
+            self._counted = {process for process in self._offspring if process.is_running()}.union(family[:1])
+            self._offspring = self._counted.union(family)
         total = 0
-        for process in self._offspring:
+        for process in self._counted:
             with suppress(psutil.Error):
                 total += process.memory_info().rss
         return total

@@ -90,13 +90,13 @@ def _solve(job: Job, method: Method, channel: Channel) -> None:
     timed.__name__ = job.request.method
     try:
         result: Result = api.solve(job.instance, timed, on_progress=on_progress, **job.request.options)
-    except VerificationError as error:
-        result = error.result
     except Exception as error:
         if not returned or isinstance(error, MemoryError):
             raise
-        channel.send(("malformed", f"the answer is malformed: {_describe(error)}"))
-        return
+        if not isinstance(error, VerificationError):
+            channel.send(("malformed", f"the answer is malformed: {_describe(error)}"))
+            return
+        result = error.result
     # As plain data, so that the other side needs none of the method's classes.
     channel.send(("result", result.model_dump_json()))
 

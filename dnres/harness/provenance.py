@@ -76,7 +76,8 @@ def commit_of(method: str) -> str | None:
     folder = Path()
     if (source := min(_sources(method), default=None)) and _git(source.parent, "ls-files", source.name):
         folder = source.parent
-    return _git(folder, "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*")
+    commit = _git(folder, "rev-parse", "--short=12", "HEAD")
+    return f"{commit}-dirty" if commit and _git(folder, "status", "--porcelain", "-uno") else commit
 
 
 def _git(folder: Path, *arguments: str) -> str | None:

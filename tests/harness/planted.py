@@ -3,6 +3,7 @@
 import ctypes
 import os
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -77,11 +78,15 @@ def memory_hog(instance, options, monitor):
     return hoard
 
 
+def hungry_helper(instance, options, monitor):
+    subprocess.run([sys.executable, "-c", "import time; hoard = b'x' * 2**29; time.sleep(60)"])
+
+
 def unlicensed(instance, options, monitor):
     raise LicenceError("the licence ends at 2 columns")
 
 
 METHODS = [
     *(honest, slow_to_load, infeasible_plan, false_optimum, high_bound, malformed),
-    *(hang, exception, segfault, memory_hog, unlicensed),
+    *(hang, exception, segfault, memory_hog, hungry_helper, unlicensed),
 ]

@@ -55,20 +55,21 @@ def test_breakdowns_are_recorded_and_the_rest_goes_on(cli, planted, tmp_path):
         time_limit = 0.5
         grace = 1
         [[group]]
-        methods = ["exception", "segfault", "memory_hog", "unlicensed", "slow_to_load"]
+        methods = ["exception", "segfault", "memory_hog", "hungry_helper", "unlicensed", "slow_to_load"]
     """
     done = cli("bench", suite_file(tmp_path, text), "--out", tmp_path / "run", "--workers", 2)
     assert done.code == 0
-    assert "4 broke down, 1 skipped" in done.out
+    assert "5 broke down, 1 skipped" in done.out
     run = load_run(tmp_path / "run")
-    hang, exception, segfault, hog, unlicensed, last = run.measurements
+    hang, exception, segfault, hog, helper, unlicensed, last = run.measurements
     assert (hang.outcome, [point[1:] for point in hang.trace]) == ("hang", [(9999, 1)])
     assert (exception.outcome, segfault.outcome, hog.outcome) == ("crash", "crash", "out_of_memory")
     assert exception.reason.startswith("ZeroDivisionError: planted (planted.py, line")
     assert "signal 11" in segfault.reason
+    assert helper.outcome == "out_of_memory"
     assert hog.peak_memory_mb > 300
     assert (unlicensed.outcome, unlicensed.reason) == ("skipped", "the licence ends at 2 columns")
-    assert [each.verdict for each in run.runs] == ["no_answer"] * 4 + ["skipped", "correct"]
+    assert [each.verdict for each in run.runs] == ["no_answer"] * 5 + ["skipped", "correct"]
     wait_until(lambda: is_gone(int((tmp_path / "diary").read_text().split()[1])), 20)
 
     assert last.build_seconds >= 0.1

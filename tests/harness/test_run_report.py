@@ -33,7 +33,7 @@ def folders(tmp_path):
         measured("a", "peer", 8),
         timed_out(entrant="peer", **big),
         measured("a", "liar", objective=120, bound=120),
-        unanswered("skipped", "a", "absent", reason=HOSTILE),
+        unanswered("skipped", "a", "absent", reason=HOSTILE, trace=[(0.1, 200, 0)]),
         suite=HOSTILE,
         series=[Series(axis="nodes", instances=["a", HOSTILE])],
     )

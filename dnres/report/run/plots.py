@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 CONVERGENCE_PLOTS = 6
 
+_COLOURS = (*PALETTE, "#8c510a", "#9aa800", "#000000")
+_MOST_PERCENT = 2000
 _MARKERS = (("o", "●"), ("s", "■"), ("^", "▲"), ("D", "◆"), ("v", "▼"))
 _HALF_WIDTH = (5.2, 3.1)
 
@@ -42,7 +44,7 @@ class Plot(NamedTuple):
 
 def looks_of(entrants: Sequence[str]) -> dict[str, Look]:
     return {
-        name: Look(PALETTE[place % len(PALETTE)], *_MARKERS[place % len(_MARKERS)])
+        name: Look(_COLOURS[place % len(_COLOURS)], *_MARKERS[place % len(_MARKERS)])
         for place, name in enumerate(entrants)
     }
 
@@ -68,17 +70,17 @@ def convergence_plots(run: Run, looks: Mapping[str, Look]) -> list[Plot]:
     fields = {
         instance: shown
         for instance, field in by_instance(run).items()
-        if (
-            shown := {
-                name: runs for name, runs in field.items() if runs[0].measurement.trace and runs[0].best
-            }
-        )
+        if (shown := {name: runs for name, runs in field.items() if _has_progress(runs[0])})
     }
     effort = {
         name: sum(runs[0].measurement.seconds for runs in field.values()) for name, field in fields.items()
     }
     hardest = sorted(fields, key=lambda name: -effort[name])[:CONVERGENCE_PLOTS]
     return [Plot(name, _convergence(name, field, looks)) for name, field in fields.items() if name in hardest]
+
+
+def _has_progress(run: Judged) -> bool:
+    return run.verdict != "skipped" and bool(run.measurement.trace and run.best)
 
 
 def _convergence(instance: str, field: Field, looks: Mapping[str, Look]) -> Markup:
@@ -93,16 +95,16 @@ def _convergence(instance: str, field: Field, looks: Mapping[str, Look]) -> Mark
         axes.set_yscale("symlog", linthresh=1, linscale=0.6)
         ticks = [-100, -10, -1, 0, 1, 10, 100, 1000]
         axes.set_yticks(ticks, [f"{tick:+}%" if tick else "best" for tick in ticks])
-        axes.set(ylim=(-160, 3000), xlabel="Seconds")
+        axes.set(ylim=(-160, 1.5 * _MOST_PERCENT), xlabel="Seconds")
         _logarithmic(axes, "x")
         return figure_svg(figure, f"Convergence on {instance}")
 
 
 def _percent_above(values: Sequence[float | None], best: float) -> list[float]:
-    """A point that leaves a value out does not withdraw it."""
+    """A point that leaves a value out does not withdraw it. A far worse plan stays at the top edge."""
     percents = [math.nan]
     for value in values:
-        percents.append(percents[-1] if value is None else 100 * (value / best - 1))
+        percents.append(percents[-1] if value is None else min(100 * (value / best - 1), _MOST_PERCENT))
     return percents[1:]
 
 
