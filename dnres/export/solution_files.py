@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from dnres.errors import Fault, InputError, InvalidDocumentError
 
-_NAME = r"""["']?(?P<name>[A-Za-z_]\w*(?:\([^()\s]*\)\w*)?)["']?"""
+_NAME = r"""(?:["']\s*)?(?P<name>[A-Za-z_]\w*(?:\([^()\s]*\)\w*)?)(?:\s*["'])?"""
 # Before the name CBC puts a number (and ** if out of bounds), Xpress a C. Anything may follow the value.
 _ENTRY = re.compile(rf"(?:\*\*)?\s*(?:\d+\s+|C\s+)?{_NAME}(?P<separator>[\s,;=]+)(?P<rest>.*)")
 _OBJECTIVE = re.compile(r"(?:objective(?: value)?|=obj=)\s*[:=]?\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*$", re.I)
@@ -141,9 +141,10 @@ def _read_line(solution: SolutionFile, line: str, place: str) -> None:
 
 def _first_field(rest: str, separator: str) -> str:
     """Where commas do not separate the fields, one within a number is a decimal comma."""
+    rest = re.sub(r"[\"']", " ", rest).strip()
     if "," in separator:
-        return re.split(r"[\s,]", rest)[0].strip("\"'")
-    return re.split(r"[\s;]", rest)[0].strip("\"'").replace(",", ".")
+        return re.split(r"[\s,]", rest)[0]
+    return re.split(r"[\s;]", rest)[0].replace(",", ".")
 
 
 def _parse_xml(text: str, source: str) -> SolutionFile:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import time
 
 import numpy as np
 
@@ -23,7 +24,7 @@ MAX_SPLIT_DEPTH = 8
 WORKER_FROM_NONZEROS = 20_000
 """A smaller program is solved in this process: its solver calls back often enough to stop in time."""
 REPAIR_SECONDS = 1.0
-"""Granted after the time limit, so that the last incumbent is not lost."""
+"""Granted even after a request to stop, so that the last incumbent is not lost."""
 
 
 def gap_is_closed(objective: float, bound: float, gap: float) -> bool:
@@ -116,8 +117,10 @@ def _feasible_version(program: Program, claimed: Vector, watch: Watch) -> Vector
     point = program.rounded(claimed)
     violation = program.violation(point)
     if violation > CLEAN and program.is_mip and math.isfinite(violation):
-        seconds = REPAIR_SECONDS if watch.should_stop() else max(watch.remaining(), REPAIR_SECONDS)
-        repaired = adapter("highs").run(program.with_integers_fixed(point), Settings(), None, Watch(seconds))
+        granted_until = time.monotonic() + REPAIR_SECONDS
+        lenient = Watch(should_stop=lambda: time.monotonic() > granted_until and watch.should_stop())
+        with deferring_interrupt(watch):
+            repaired = adapter("highs").run(program.with_integers_fixed(point), Settings(), None, lenient)
         if repaired.ending == "finished" and repaired.point is not None:
             candidate = program.rounded(repaired.point)
             if program.violation(candidate) <= TOLERANCE:

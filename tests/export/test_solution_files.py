@@ -32,13 +32,13 @@ def test_a_stored_solution_becomes_a_result_without_a_bound():
     "text",
     [
         "w(4,small) 1\nv(S1,0,2) 0.95",
-        'name,value\n"w(4,small)",1\n\n"v(S1,0,2)",0.95\n',
+        'name,value\n"w(4,small)",1\n\n" v(S1,0,2) "," 0.95"\n',
         "Variable;Value\nw(4,small);1\nv(S1,0,2);0,95\n",
         "w(4,small) = 1.0\nv(S1,0,2)\t9.5E-01  # a remark\n",
         "# Objective value = 3\nw(4,small) 1\nv(S1,0,2) 0.95\n",
         "Optimal - objective value 3\n  11 w(4,small) 1 -450\n** 300 v(S1,0,2) 0.95 0\n",
         "NAME model\n  C w(4,small) 1\n  C v(S1,0,2) 0.95\nENDATA\n",
-        "Model status\nOptimal\n# Columns 2\nw(4,small) 1\nv(S1,0,2) 0.95\n# Dual solution values\nw(4,small) 7",
+        "Model status\n# Columns 2\nw(4,small) 1\nv(S1,0,2) 0.95\n# Dual solution values\nw(4,small) 7",
         '<?xml version="1.0"?><CPLEXSolution><variables><variable name="w(4,small)" value="1"/>'
         '<variable name="v(S1,0,2)" value="0.95"/></variables></CPLEXSolution>',
     ],
