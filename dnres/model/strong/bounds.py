@@ -1,8 +1,9 @@
-"""`bounds`: a big-M for each edge and direction, and none on an edge that did not fail."""
+"""`bounds`: a big-M for each edge and direction, and none where an edge's state is known."""
 
 from __future__ import annotations
 
 import numpy as np
+import xarray as xr
 from linopy import Model
 
 from dnres.instance.schema import V2_CEILING
@@ -14,7 +15,7 @@ from dnres.model.variables import Variables
 
 def define_tight_flow_limits(model: Model, data: ModelData, x: Variables) -> None:
     """An edge carries no more than one side can give, nor than the other can take."""
-    sites, where = data.sides("site"), data.modelled & data.out_at_start
+    sites, undecided = data.sides("site"), _undecided(data)
     for kind, flow in (("p", x.P), ("q", x.Q)):
         demand = data.field("load", kind)
         drawn, given = data.sides("load", demand.clip(min=0)), data.sides("load", (-demand).clip(min=0))
@@ -26,13 +27,17 @@ def define_tight_flow_limits(model: Model, data: ModelData, x: Variables) -> Non
         inward = np.minimum(
             given.below + supplied * (sites.below > 0), drawn.above + absorbed * (sites.above > 0)
         )
-        add_rows(model, f"flow-{kind}-upper", flow + x.down * outward <= outward, where)
-        add_rows(model, f"flow-{kind}-lower", flow - x.down * inward >= -inward, where)
+        add_rows(model, f"flow-{kind}-out", flow == 0, data.modelled & data.out_at_start & ~undecided)
+        add_rows(model, f"flow-{kind}-upper", flow + x.down * outward <= outward, undecided)
+        add_rows(model, f"flow-{kind}-lower", flow - x.down * inward >= -inward, undecided)
 
 
 def define_tight_voltage_drop(model: Model, data: ModelData, x: Variables) -> None:
-    mismatch, untied = drop_mismatch(data, x), x.down * V2_CEILING
-    undecided = data.modelled & data.repairable & (data.period > 0)
+    mismatch, untied, undecided = drop_mismatch(data, x), x.down * V2_CEILING, _undecided(data)
     add_rows(model, "drop-intact", mismatch == 0, data.modelled & ~data.out_at_start)
     add_rows(model, "drop-upper", mismatch - untied <= 0, undecided)
     add_rows(model, "drop-lower", mismatch + untied >= 0, undecided)
+
+
+def _undecided(data: ModelData) -> xr.DataArray:
+    return data.modelled & data.repairable & (data.period > 0)

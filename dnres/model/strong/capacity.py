@@ -33,15 +33,15 @@ def define_capacity(model: Model, data: ModelData, x: Variables) -> None:
         model, "draws", possible & islands.holds, islands.index, zones.index, fleets.ratings, lower=0
     )
 
-    formed = forms.sum("fleet")
+    formed, used = forms.sum("fleet"), (possible & islands.holds).any("island")
     repaired = (formed * islands.needs).sum("island") + take(x.down, "edge", zones.head)
-    add_rows(model, "island-disjoint", (formed * islands.holds).sum("island") <= 1, data.modelled)
+    add_rows(model, "island-disjoint", (formed * islands.holds).sum("island") <= 1, data.modelled & used)
     add_rows(model, "island-repaired", repaired <= 1, data.modelled & early & zones.joinable)
 
     by_rating = sum_by(x.w, "der", fleets.rating_of, fleets.ratings)
     placed = sum_by(by_rating, "site", zones.holding("site"), zones.index)
     add_rows(model, "island-fleet", (forms * fleets.counts).sum("fleet") - draws.sum("zone") <= 0, possible)
-    add_rows(model, "island-supply", draws.sum("island") - placed <= 0, data.modelled)
+    add_rows(model, "island-supply", draws.sum("island") - placed <= 0, data.modelled & used)
 
     saved = (forms * saving).sum(["island", "fleet"])
     add_rows(model, "island-cost", x.cost + saved >= data.instance.total_shed_cost, data.modelled)

@@ -1,0 +1,102 @@
+"""Every strengthening keeps the textbook model's optimum."""
+
+from functools import cache
+
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import dnres
+from dnres.checker import verify
+from dnres.model import STRENGTHENINGS, build_model, read_plan
+from dnres.model.build import Blueprint
+from dnres.model.strong import islands
+from dnres.result import Outcome, make_result
+from dnres.solvers import Settings, solve_model
+from tests.strategies import instances, random_document
+
+EXACT = Settings(gap=1e-8)
+SMALL = {"max_nodes": 6}
+SEEDS = st.integers(0, 10**6)
+
+
+def optimum(instance, formulation, **options):
+    solution = solve_model(build_model(instance, formulation=formulation, **options), EXACT)
+    plan = read_plan(instance, solution.values)
+    assert verify(instance, make_result(instance, Outcome(plan), "test", dnres.Options())).ok
+    assert plan.cost(instance) == pytest.approx(solution.objective, rel=1e-6, abs=1e-6)
+    return solution.objective
+
+
+def with_twins(seed):
+    document = random_document(seed, **SMALL)
+    first, *others = document["ders"]
+    ders = [first, *others[:1], {**first, "id": "twin"}]
+    return dnres.load({**document, "ders": ders, "der_budget": len(ders)})
+
+
+@cache
+def case(seed):
+    instance = with_twins(seed) if seed % 2 else dnres.load(random_document(seed, **SMALL))
+    return instance, pytest.approx(optimum(instance, "textbook", fold_tail=False), rel=1e-6, abs=1e-6)
+
+
+# One test, so that all formulations share each reference solve.
+@settings(max_examples=3)
+@given(SEEDS)
+@example(1)
+def test_folding_and_each_strengthening_keep_the_optimum(seed):
+    instance, expected = case(seed)
+    for name in STRENGTHENINGS:
+        if name == "start":
+            assert (
+                dnres.solve(instance, "extensive", formulation="textbook+start", gap=0).objective == expected
+            )
+        else:
+            assert optimum(instance, f"textbook+{name}") == expected, name
+
+
+@settings(max_examples=4)
+@given(SEEDS)
+def test_the_strong_form_keeps_the_optimum(seed):
+    instance, expected = case(seed)
+    assert optimum(instance, "strong") == expected
+
+
+def test_capacity_stays_valid_past_its_limits_on_zones_and_fleets(monkeypatch):
+    monkeypatch.setattr(islands, "MAX_CUTS", 1)
+    monkeypatch.setattr(islands, "MAX_FLEETS", 1)
+    assert optimum(dnres.load("example4"), "textbook+capacity") == pytest.approx(3050)
+
+
+@given(instances())
+def test_an_optimal_schedule_fits_in_the_short_horizon(instance):
+    """The search knows nothing of folding, so its cost can fall no further after the last modelled period."""
+    periods = Blueprint(instance, "horizon").data.modelled.sum("period").values
+    for schedule, modelled in zip(dnres.solve(instance, gap=0).scenarios, periods, strict=True):
+        assert schedule.period_costs[modelled - 1] == pytest.approx(schedule.period_costs[-1], abs=1e-3)
+
+
+def test_pooled_twins_share_a_site_and_its_droop():
+    droop = {"v2_ref": 1.0, "slope": 0.6}
+    ders = [{"id": name, "p_max": 0.45, "q_max": 0.2, "droop": droop} for name in "abc"]
+    instance = dnres.replace(
+        dnres.load("example4"), ders=ders, der_budget=3, sites=[{"node": "2", "cost": 1}]
+    )
+    expected = dnres.solve(instance, gap=0)
+    assert len(expected.allocation) > 1
+    assert optimum(instance, "symmetry") == pytest.approx(expected.objective)
+
+
+def test_the_strong_relaxation_lies_between_the_textbook_one_and_the_optimum():
+    def relaxed(formulation):
+        model = build_model(dnres.load("example4"), formulation=formulation)
+        model.variables.relax()
+        return solve_model(model, EXACT).objective
+
+    assert relaxed("textbook") + 100 < relaxed("strong") <= 3050 + 1e-6
+
+
+def test_an_unknown_formulation_is_refused_with_a_suggestion():
+    with pytest.raises(dnres.InputError, match="did you mean 'reach'"):
+        dnres.build_model("example4", formulation="textbook+raech")
