@@ -118,5 +118,5 @@ def _operating_point(program: IslandProgram, search: Search) -> tuple[Ints, Floa
     on = served > FEASIBILITY
     p, q = point[2 * count : -1].reshape(2, -1) * program.power_unit
     voltage = search.voltage[program.lp.node[2 * count : 2 * count + len(p)]]
-    fractions = np.clip(served.round(12), program.choices.least, 1.0)
+    fractions = np.where(served > 1 - 1e-13, 1.0, np.maximum(served, program.choices.least))
     return program.loads[on], fractions[on], np.array([np.maximum(p, 0), q, voltage]).T
