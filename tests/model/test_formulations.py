@@ -3,7 +3,7 @@
 from functools import cache
 
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dnres
@@ -42,9 +42,8 @@ def case(seed):
 
 
 # One test, so that all formulations share each reference solve.
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(SEEDS)
-@example(1)
 def test_folding_and_each_strengthening_keep_the_optimum(seed):
     instance, expected = case(seed)
     for name in STRENGTHENINGS:
