@@ -1,7 +1,8 @@
-"""Bus coordinates in a file of their own: a bus and two numbers on each line."""
+"""Bus coordinates: files with a bus and two numbers on each line, and what the numbers mean."""
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from dnres.files import read_text
 
 Positions = dict[str, dict[str, float]]
 
+_KM_PER_DEGREE = 111.2
 _FIELD = re.compile(r'"([^"]*)"|([^\s,]+)')
 
 
@@ -51,3 +53,22 @@ def place_buses(network: Network, path: Path, axes: tuple[str, str] = ("x", "y")
 def require_positions(network: Network, path: Path) -> None:
     if not place_buses(network, path):
         raise InputError(f"{path}: names no bus of the feeder; each line should hold a bus, x and y")
+
+
+def recognise_degrees(network: Network) -> None:
+    """Take x and y for longitude and latitude if, read so, they put buses as far apart as lines are long."""
+    # Files put a bus of unknown position at 0, 0.
+    points = {bus: (at["x"], at["y"]) for bus, at in network.positions.items() if at.get("x") or at.get("y")}
+    if not all(abs(lon) <= 180 and abs(lat) <= 90 for lon, lat in points.values()):
+        return
+    fits = []
+    for line in network.branches:
+        if line.length_km and all(bus in points for bus in line.ends):
+            (lon, lat), (other_lon, other_lat) = (points[bus] for bus in line.ends)
+            degrees = math.hypot((other_lon - lon) * math.cos(math.radians(lat)), other_lat - lat)
+            # A line may wind, but it cannot be shorter than the distance between its ends.
+            fits.append(0.4 < _KM_PER_DEGREE * degrees / line.length_km < 1.1)
+    if sum(fits) > 0.75 * len(fits):
+        others = {bus: at for bus, at in network.positions.items() if "x" not in at}
+        network.positions = others | {bus: {"lat": lat, "lon": lon} for bus, (lon, lat) in points.items()}
+        network.notes.append("Assumed that x and y are longitude and latitude, which fits the line lengths")

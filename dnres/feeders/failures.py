@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from fnmatch import fnmatchcase
 
 from dnres.errors import InputError
 from dnres.feeders.network import Branch, Network, significant
@@ -10,6 +12,24 @@ from dnres.feeders.options import ImportOptions
 from dnres.feeders.radial import Feeder
 
 ASSUMED_LENGTH_KM = 1.0
+
+
+def bury(network: Network, patterns: tuple[str, ...]) -> None:
+    """Mark as underground the lines whose name or line code fits a pattern."""
+    lines, buried = [branch for branch in network.branches if branch.kind == "line"], {}
+    for pattern in (part.strip() for text in patterns for part in text.split(",")):
+        if not (fitting := [line.id for line in lines if _fits(line, pattern.casefold())]):
+            raise InputError(f"--underground: no line has a name or line code like {pattern!r}")
+        buried |= dict.fromkeys(fitting)
+    network.note("Marked as underground on request", buried)
+    network.branches = [
+        replace(b, underground=True, failure_probability=0) if b.id in buried else b for b in network.branches
+    ]
+
+
+def _fits(line: Branch, pattern: str) -> bool:
+    names = line.id.casefold(), line.code.casefold()
+    return any(name and (name == pattern or fnmatchcase(name, pattern)) for name in names)
 
 
 def failure_probabilities(network: Network, feeder: Feeder, options: ImportOptions) -> list[float | None]:
@@ -20,6 +40,10 @@ def failure_probabilities(network: Network, feeder: Feeder, options: ImportOptio
     network.note(
         f"Assumed {ASSUMED_LENGTH_KM:g} km, for failures only, for lines without a length", unmeasured
     )
+    if any(lengths) and not any(branch.underground for branch in feeder.branches):
+        network.notes.append(
+            "Assumed that all lines are overhead, as none is marked buried; see --underground"
+        )
     rate = _rate(lengths, options)
     expected = _expected(lengths, rate)
     network.notes.append(

@@ -11,12 +11,14 @@ from typing import Any
 
 from dnres.errors import InputError
 from dnres.feeders.assembly import Assembly
-from dnres.feeders.coordinates import require_positions
+from dnres.feeders.coordinates import recognise_degrees, require_positions
+from dnres.feeders.failures import bury
 from dnres.feeders.matpower import read_matpower
 from dnres.feeders.network import Network, significant
 from dnres.feeders.opendss import find_master, read_opendss
 from dnres.feeders.options import ImportOptions
-from dnres.feeders.pandapower_net import read_pandapower, read_pandapower_file
+from dnres.feeders.pandapower_json import read_pandapower_file
+from dnres.feeders.pandapower_net import read_pandapower
 from dnres.feeders.radial import Feeder, make_radial
 from dnres.feeders.tables import read_tables
 from dnres.instance import Instance
@@ -55,6 +57,9 @@ def import_feeder(source: Any, **options: Any) -> Imported:
     network = _read(source, checked)
     if checked.coordinates:
         require_positions(network, checked.coordinates)
+    if checked.coordinates or not network.study.has_positions:
+        recognise_degrees(network)
+    bury(network, checked.underground)
     feeder = make_radial(network, checked)
     _check_plausible(network, feeder, checked)
     instance = Assembly(network, feeder, checked).instance()

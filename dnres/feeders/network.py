@@ -31,6 +31,8 @@ class Branch:
     kv: float | None = None
     length_km: float | None = None
     underground: bool = False
+    code: str = ""
+    """The line code, geometry or standard type."""
     phases: frozenset[int] = ALL_PHASES
     closed: bool = True
     failure_probability: float | None = None
@@ -55,6 +57,8 @@ class Study:
     """With `p_max` in kW and `q_max` in kvar."""
     scenarios: list[dict[str, Any]] = field(default_factory=list)
     has_failure_probabilities: bool = False
+    has_positions: bool = False
+    """Tables say themselves whether positions are degrees."""
 
 
 @dataclass
@@ -98,11 +102,13 @@ def star_branches(name: str, buses: list[str], z12: complex, z13: complex, z23: 
     """A three-winding transformer as three legs round a new node.
 
     The exact star often has a negative leg. This one has none, and keeps both impedances from winding 1.
+    The node is named after the buses, so that the units of a bank share it and merge leg by leg.
     """
+    star = "-".join(sorted(buses)) + ".star"
     exact = (z12 + z13 - z23) / 2
     first = complex(max(0, min(exact.real, z12.real, z13.real)), max(0, min(exact.imag, z12.imag, z13.imag)))
     legs = zip(buses, (first, z12 - first, z13 - first), strict=True)
     return [
-        Branch(f"{name}.{winding}", (bus, f"{name}.star"), impedance, "transformer")
+        Branch(f"{name}.{winding}", (bus, star), impedance, "transformer")
         for winding, (bus, impedance) in enumerate(legs, 1)
     ]

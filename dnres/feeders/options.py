@@ -31,6 +31,7 @@ class ImportOptions(Record):
     credit: str | None = None
 
     open: Names = ()
+    underground: Names = ()
     coordinates: Path | None = None
     length_unit: Literal["mi", "kft", "km", "m", "ft"] = "kft"
     keep_capacitors: bool = False

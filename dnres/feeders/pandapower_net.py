@@ -1,62 +1,22 @@
-"""pandapower networks, as objects or saved as JSON."""
+"""pandapower networks."""
 
 from __future__ import annotations
 
 import json
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
-from dnres.errors import InputError, import_extra
+from dnres.errors import InputError
 from dnres.feeders.network import Branch, Demand, Network, star_branches, unused_name
-from dnres.files import read_json
 
 _GENERATION = ("gen", "sgen", "asymmetric_sgen", "storage")
 _UNSUPPORTED = ("dcline", "tcsc", "svc", "ssc", "vsc", "line_dc")
-_DATA_MODULES = {"pandas", "pandas.core.frame", "numpy"}
-_DATA_CLASSES = {"DataFrame", "int32", "int64", "float32", "float64", "bool", "bool_"}
-
-
-def read_pandapower_file(path: Path) -> Network:
-    document = read_json(path)
-    tables = document.get("_object", document) if isinstance(document, dict) else {}
-    if isinstance(tables, dict) and {"format", "substation"} <= tables.keys():
-        raise InputError(f"{path}: is an instance already; `dnres tables` exports it for editing")
-    if "bus" not in tables:
-        raise InputError(f"{path}: not a pandapower network, since it has no bus table")
-    pandapower = import_extra("pandapower", "pandapower", "Reading a pandapower network")
-    try:
-        tables = json.loads(tables) if isinstance(tables, str) else tables
-        # pandapower imports whatever module a file names, so it is shown the plain data only.
-        plain = {name: table for name, table in tables.items() if _is_plain_data(table)}
-        text = json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain})
-        with warnings.catch_warnings(action="ignore"):
-            net = pandapower.from_json_string(text, convert=True)
-    except Exception as error:  # A damaged file can make pandapower raise anything.
-        raise InputError(f"{path}: pandapower cannot read it: {error}") from error
-    if lost := sorted(tables.keys() - plain.keys() & {"bus", "line", "trafo", "trafo3w", "switch", "load"}):
-        raise InputError(
-            f"{path}: the table {lost[0]} holds Python objects; pass the loaded network to import_feeder"
-        )
-    return read_pandapower(net, str(path), path.stem)
-
-
-def _is_plain_data(value: Any) -> bool:
-    if isinstance(value, list):
-        return all(map(_is_plain_data, value))
-    if not isinstance(value, dict):
-        return True
-    if "_module" in value and (
-        value["_module"] not in _DATA_MODULES or value.get("_class") not in _DATA_CLASSES
-    ):
-        return False
-    if value.get("_class") == "DataFrame":
-        return _is_plain_data(json.loads(value["_object"]))
-    return all(map(_is_plain_data, value.values()))
+_BRANCHES = ("line", "trafo", "trafo3w", "switch", "impedance")
+_DEMANDS = ("load", "asymmetric_load", "motor", "ward", "xward", "shunt")
+TABLES = ("bus", "ext_grid", *_BRANCHES, *_DEMANDS, *_GENERATION, *_UNSUPPORTED)
 
 
 def read_pandapower(net: Any, origin: str = "pandapower network", name: str = "feeder") -> Network:
@@ -133,7 +93,11 @@ class _Reader:
         for name, row in self._rows("line"):
             buses = row.from_bus, row.to_bus
             ohms = complex(row.r_ohm_per_km, row.x_ohm_per_km) * row.length_km / row.parallel
-            facts = {"length_km": float(row.length_km), "underground": str(getattr(row, "type", "")) == "cs"}
+            facts = {
+                "length_km": float(row.length_km),
+                "underground": str(getattr(row, "type", "")) == "cs",
+                "code": str(getattr(row, "std_type", "")),
+            }
             closed = self._is_closed("l", row, *buses)
             yield self._branch(name, buses, ohms / self._kv[row.from_bus] ** 2, closed=closed, **facts)
 

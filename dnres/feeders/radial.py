@@ -94,9 +94,10 @@ def _merge_parallel(network: Network, branches: list[Branch]) -> list[Branch]:
 
 def _in_parallel(group: list[Branch]) -> Branch:
     phases = frozenset().union(*(branch.phases for branch in group))
-    # A jumper beside a bank of regulators carries their common phase; it does not short them.
     windings = [branch for branch in group if branch.kind == "transformer"]
-    group = windings or group
+    bypassed = phases == frozenset().union(*(b.phases for b in group if b.kind != "transformer"))
+    # A jumper on one phase beside a bank of regulators carries their common phase; it does not short them.
+    group = sorted(group, key=lambda branch: branch.kind == "transformer") if bypassed else windings
     admittance = sum(1 / branch.impedance for branch in group) if all(b.impedance for b in group) else 0
     return replace(group[0], impedance=1 / admittance if admittance else 0j, phases=phases)
 

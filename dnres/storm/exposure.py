@@ -77,14 +77,14 @@ def expose(
         scenarios=_scenarios(placement, chances, random) if settings.scenarios else [],
     )
     wind = field.speeds(np.zeros(1, dtype=complex))[0]
-    closest, peak = _closest_approach(field), float(wind.max())
+    closest = _closest_approach(field)
     peak_time = start_of(track) + timedelta(minutes=round(60 * field.hour[wind.argmax()]))
     return Exposure(
         instance=exposed,
         track=track,
         at=placement.origin,
         closest_km=closest,
-        peak_wind=peak,
+        peak_wind=float(wind.max()),
         peak_time=f"{peak_time:%Y-%m-%d %H:%M}",
         hours_above_critical=float(field.duration[wind > settings.critical_speed].sum()),
         exposed_lines=len(placement.lines),
@@ -93,7 +93,7 @@ def expose(
         highest_probability=float(mean.max(initial=0)),
         scale=scale,
         notes=(*track.notes, *assumptions(track, settings), *placement.notes, *_changes(instance, settings)),
-        warnings=tuple(_warnings(mean, closest, peak, settings)),
+        warnings=tuple(_warnings(mean, closest, wind, settings)),
     )
 
 
@@ -156,12 +156,14 @@ def _changes(instance: Instance, settings: StormSettings) -> Iterator[str]:
         )
 
 
-def _warnings(chances: Floats, closest: float, peak: float, settings: StormSettings) -> Iterator[str]:
+def _warnings(chances: Floats, closest: float, wind: Floats, settings: StormSettings) -> Iterator[str]:
     scaling = "The rates are uncalibrated; --expected-failures N scales them to the damage that you expect."
     if not len(chances):
         yield "No line can fail: all are underground, switches or transformers."
         return
-    if peak <= settings.critical_speed:
+    if max(wind[0], wind[-1]) > settings.critical_speed:
+        yield "The track starts or ends while the wind here is strong, so it misses some of the damage."
+    if wind.max() <= settings.critical_speed:
         hint = " West longitudes and south latitudes are negative." if closest > 1000 else ""
         yield (
             f"The storm passes {closest:,.0f} km away, and its wind here stays below the critical "

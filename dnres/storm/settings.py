@@ -22,8 +22,8 @@ class StormSettings(Record):
     """Failures per km and hour, below the critical speed."""
     expected_failures: Annotated[float, Field(ge=0)] | None = None
     """Scale the rate so that the probabilities sum to this."""
-    default_length: Annotated[float, Field(gt=0, le=1000)] = 0.1
-    """km, for a line with neither a length nor latitudes and longitudes."""
+    default_length: Annotated[float, Field(gt=0, le=1000)] = 1.0
+    """km, for a line with neither a length nor latitudes and longitudes. `import` assumes the same."""
 
     radius: Annotated[float, Field(ge=1, le=1000)] | None = None
     """A radius of maximum wind in km, in place of the track's and of estimates."""

@@ -92,6 +92,18 @@ BELOW_B = {
         ~ kvas=[2000 2000 2000] %rs=[.5 .5 .5] xhl=7 xht=9 xlt=5
         New Load.x bus1=far kv=4.16 kw=600 kvar=300
         New Load.y bus1=d conn=delta kv=0.48 kw=300 kvar=200""",
+    "bank of three-winding units": """
+        New XfmrCode.unit phases=1 windings=3 kvs=[7.2 2.4 .48] kvas=[600 600 600] xhl=7 xht=9 xlt=5
+        New Transformer.ta xfmrcode=unit buses=[b.1 far.1 d.1.2]
+        New Transformer.tb xfmrcode=unit buses=[b.2 far.2 d.2.3]
+        New Transformer.tc xfmrcode=unit buses=[b.3 far.3 d.3.1]
+        New Load.x bus1=far kv=4.16 kw=600 kvar=300
+        New Load.y bus1=d conn=delta kv=0.48 kw=300 kvar=200""",
+    "bypassed reactor": """
+        New Reactor.limit bus1=b bus2=c r=1 x=8
+        New Line.bypass bus1=b bus2=c switch=y
+        New Line.on bus1=c bus2=far linecode=three length=4 units=km
+        New Load.x bus1=far kv=12.47 kw=900 kvar=400""",
     "autotransformer": """
         New AutoTrans.t buses=[b far] conns=[s w] kvs=[12.47 4.16] kvas=[2000 2000] xhx=7 %rs=[.5 .5]
         New Load.x bus1=far kv=4.16 kw=600 kvar=400""",
@@ -123,6 +135,7 @@ TIE = "New Line.side bus1=a bus2=c linecode=three length=1 units=km\nNew Line.ti
     [
         "~ enabled=no",
         "Disable Line.tie",
+        "New SwtControl.c Line.tie 1 action=open",
         "Open Line.tie term=2",
         "open line.TIE 1",
         "Line.tie.enabled=false",
@@ -266,3 +279,37 @@ def test_a_script_writes_nothing_and_starts_nothing(feeder, tmp_path, monkeypatc
 def test_a_faulty_script_is_refused_with_its_place(feeder, extra, message):
     with pytest.raises(InputError, match=message):
         feeder(extra)
+
+
+@pytest.mark.parametrize(("edit", "warned"), [("", True), ("BatchEdit LoadShape..* useactual=no", False)])
+def test_a_load_shape_in_actual_kw_draws_a_warning(feeder, edit, warned):
+    shape = "New LoadShape.meter npts=2 mult=(100 700) useactual=yes"
+    imported = feeder(f"{shape}\n{edit}\nNew Load.shop bus1=a kv=12.47 yearly=meter\n")
+    assert noted(imported, "Warning", "actual kW", "shop") == warned
+
+
+@pytest.mark.parametrize("pattern", ["ONE", "sp*", "spur,one"])
+def test_lines_are_buried_by_name_or_line_code(feeder, pattern):
+    spur = "New Line.spur bus1=b.2 bus2=c.2 linecode=one length=1 units=km\n"
+    assert noted(feeder(spur), "overhead", "--underground")
+    imported = feeder(spur, underground=pattern)
+    assert (line(imported, "spur").underground, line(imported, "spur").failure_probability) == (True, 0)
+    assert line(imported, "main").failure_probability > 0
+    with pytest.raises(InputError, match="like 'cable'"):
+        feeder(spur, underground="cable")
+
+
+@pytest.mark.parametrize(
+    ("points", "degrees"),
+    [
+        (["-82.2 26.7", "-82.19 26.7", "-82.19 26.717"], True),
+        (["26.7 -82.2", "26.7 -82.19", "26.717 -82.19"], False),
+        (["1 1", "2 1", "2 3"], False),
+    ],
+)
+def test_coordinates_are_degrees_only_if_the_line_lengths_agree(feeder, points, degrees):
+    places = zip(("src", "a", "b"), points, strict=True)
+    nodes = feeder("".join(f"SetBusXY {bus} {point}\n" for bus, point in places)).instance.nodes
+    assert [(node.lon, node.lat) if degrees else (node.x, node.y) for node in nodes] == [
+        tuple(map(float, point.split())) for point in points
+    ]

@@ -1,6 +1,7 @@
 import json
 import sys
 
+import pandas as pd
 import pytest
 
 from dnres.errors import InputError
@@ -56,7 +57,11 @@ def test_switches_decide_the_topology(net):
 
 def test_json_reads_like_the_object_and_imports_no_module_that_it_names(pandapower, net, tmp_path):
     document = json.loads(pandapower.to_json(net))
-    document["_object"]["extra"] = {"_module": "tabnanny", "_class": "NannyNag", "_object": "{}"}
+    entries, foreign = document["_object"], {"_module": "tabnanny", "_class": "NannyNag", "_object": "{}"}
+    buses = json.loads(entries["bus"]["_object"])
+    buses["data"][0][buses["columns"].index("zone")] = foreign
+    entries["bus"]["_object"] = json.dumps(buses)
+    entries |= {"extra": foreign, **foreign}
     (tmp_path / "net.json").write_text(json.dumps(document), encoding="utf-16")
     assert (
         import_feeder(tmp_path / "net.json").instance.content_hash == import_feeder(net).instance.content_hash
@@ -68,3 +73,20 @@ def test_a_missing_bus_is_named(net):
     net.load.loc[0, "bus"] = 77
     with pytest.raises(InputError, match="77"):
         import_feeder(net)
+
+
+def test_a_file_of_pandapower_2_keeps_its_coordinates(pandapower, net, tmp_path):
+    expected = import_feeder(net).instance.content_hash
+    net["bus_geodata"] = pd.DataFrame({"x": [7.5], "y": [48.25], "coords": [None]}, index=[3])
+    net["line_geodata"] = pd.DataFrame(columns=["coords"])
+    net.bus = net.bus.drop(columns="geo")
+    net.version = net.format_version = "2.14.0"
+    pandapower.to_json(net, str(tmp_path / "old.json"))
+    assert import_feeder(tmp_path / "old.json").instance.content_hash == expected
+
+
+def test_parallel_three_winding_transformers_are_no_loop(pandapower, net):
+    pandapower.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV")
+    ours = lindistflow(import_feeder(net).instance)
+    pandapower.runpp(net, numba=False)
+    assert [ours[name] for name in net.bus.name] == pytest.approx(list(net.res_bus.vm_pu), abs=0.001)

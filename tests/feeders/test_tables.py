@@ -198,3 +198,25 @@ def test_a_workbook_as_people_edit_it_reads_the_same(folder, workbook):
 def test_a_cell_without_a_number_is_named(workbook, value, message):
     with pytest.raises(InputError, match=message):
         workbook(lambda book: book["loads"].cell(2, 2, value))
+
+
+def _two_tables(folder, kv, loads):
+    header = "From,To,R (ohm/mile),X (ohm/kft),Length (feet),kV"
+    (folder / "lines.csv").write_text(f"{header}\ns,a,0.5,0.25,10560,{kv}\n")
+    (folder / "loads.csv").write_text(f"{loads}\na,100,10\n")
+    return import_feeder(folder)
+
+
+def test_american_units(tmp_path):
+    imported = _two_tables(tmp_path, 12.47, "node,p_kw,q_kvar")
+    assert ohms(imported.instance, "Ls-a") == pytest.approx(1 + 2.64j)
+    assert not noted(imported, "Warning")
+
+
+def test_volts_in_place_of_kilovolts_draw_a_warning(tmp_path):
+    assert noted(_two_tables(tmp_path, 12470, "node,p_kw,q_kvar"), "Warning", "write 12.47")
+
+
+def test_a_column_in_an_unknown_unit_is_not_pointed_to_the_nearest_name(tmp_path):
+    with pytest.raises(InputError, match="in the unit of one of p_kw, p_mw, p_pu"):
+        _two_tables(tmp_path, 12.47, "node,P (W),q_kvar")

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dnres
+from dnres.feeders.failures import ASSUMED_LENGTH_KM
 from dnres.storm import Fix, Point, StormSettings, Track, expose
 from dnres.storm.geography import destination, offset
 from dnres.storm.placement import place
@@ -173,3 +174,13 @@ def test_bad_options_write_nothing(cli, tmp_path, options, message):
     assert finished.code == 2
     assert message in finished.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("end", "warned"), [((0, 0.3), True), ((0, 8), False)])
+def test_a_track_that_ends_in_strong_wind_draws_a_warning(end, warned):
+    exposure = expose(feeder(), track((0, -8), end, hours=48), Point(0, 0))
+    assert any("starts or ends" in warning for warning in exposure.warnings) == warned
+
+
+def test_storm_and_import_assume_the_same_length():
+    assert StormSettings().default_length == ASSUMED_LENGTH_KM

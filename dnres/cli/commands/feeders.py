@@ -37,7 +37,7 @@ def _loads(metavar: str, text: str, default: str | None = None) -> Any:
 
 
 def _damage(metavar: str, text: str, default: str | None = None) -> Any:
-    return _option("Damage, until `dnres storm` replaces it", metavar, text, default)
+    return _option("Damage", metavar, text, default)
 
 
 def import_feeder(
@@ -88,6 +88,10 @@ def import_feeder(
     v_min: Annotated[float | None, _loads("PU", "The lowest voltage at a load.", "0.9")] = None,
     v_max: Annotated[float | None, _loads("PU", "The highest voltage at a load.", "1.1")] = None,
     load_scale: Annotated[float | None, _loads("X", "Multiplies every load.", "1")] = None,
+    underground: Annotated[
+        list[str] | None,
+        _damage("PATTERN", "Buried lines, by name or line code; * is a wildcard. Repeatable."),
+    ] = None,
     failure_rate: Annotated[
         float | None, _damage("PER_KM", "Failures per km of overhead line.", "0.5")
     ] = None,

@@ -51,7 +51,7 @@ def storm(
     rate: Annotated[
         float | None, _option(_DAMAGE, "X", "Failures per km and hour in calm.", "3.5e-5")
     ] = None,
-    default_length: Annotated[float | None, _option(_DAMAGE, "KM", "For lines without one.", "0.1")] = None,
+    default_length: Annotated[float | None, _option(_DAMAGE, "KM", "For lines without one.", "1")] = None,
     radius: Annotated[float | None, _option(_WIND, "KM", "A fixed radius of maximum wind.")] = None,
     holland_b: Annotated[float | None, _option(_WIND, "B", "A fixed shape of the wind profile.")] = None,
     asymmetry: Annotated[

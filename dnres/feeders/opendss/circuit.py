@@ -53,7 +53,7 @@ def new_engine() -> Any:
 def _read_circuit(engine: Any, script: Script, network: Network, options: ImportOptions) -> None:
     network.name = engine.Circuit.Name()
     network.sources = [_buses(engine)[0] for _ in _each(engine.Vsources)]
-    _read_loads(engine, network)
+    _read_loads(engine, script, network)
     _open_switches(engine, script)
     _reset_taps(engine, network)
     engine.Solution.BuildYMatrix(2, True)
@@ -81,17 +81,26 @@ def _is_open(engine: Any, terminal: int) -> bool:
     return bool(element.IsOpen(terminal, 0)) and all(element.IsOpen(terminal, phase) for phase in phases)
 
 
-def _read_loads(engine: Any, network: Network) -> None:
-    loads, shaped, connected = engine.Loads, [], set()
+def _read_loads(engine: Any, script: Script, network: Network) -> None:
+    loads, shaped, metered, connected = engine.Loads, [], [], set()
+    shapes = script.withheld["loadshape"]
+    actual = {name for name, given in shapes.items() if given.get("useactual", "").startswith(("y", "t"))}
     for _ in _each(loads):
         if not _is_open(engine, 1):
             connected.add(loads.Name())
             network.loads.append(Demand(loads.Name(), _buses(engine)[0], complex(loads.kW(), loads.kvar())))
-            if loads.Yearly() or loads.Daily():
+            if actual & {loads.Yearly(), loads.Daily(), loads.Duty()}:
+                metered.append(loads.Name())
+            elif loads.Yearly() or loads.Daily():
                 shaped.append(loads.Name())
     names = loads.AllNames() if loads.Count() else []
     network.note("Dropped open or disabled loads", [name for name in names if name not in connected])
     network.note("Assumed the nominal kW of loads that have a load shape", shaped)
+    network.note(
+        "Warning: load shapes in actual kW are not read, so these loads keep their own kW, which is 10 if "
+        "they state none; give each its peak",
+        metered,
+    )
     if (multiplier := engine.Solution.LoadMult()) != 1:
         network.notes.append(f"Ignored LoadMult={multiplier:g}; --load-scale {multiplier:g} applies it")
 
@@ -103,7 +112,9 @@ def _open_switches(engine: Any, script: Script) -> None:
             state = properties.get("state") or properties.get("action") or properties.get("normal", "")
             phases = re.findall(r"[a-z]+", state)
             if phases and all(phase.startswith(("o", "trip")) for phase in phases):
-                target = properties.get("switchedobj") or properties.get("monitoredobj", "")
+                target = (
+                    properties.get("switchedobj") or properties.get("monitoredobj") or properties.get("", "")
+                )
                 if engine.Circuit.SetActiveElement(target) < 0:
                     raise ValueError(f"{kind}.{name} is open, but its SwitchedObj {target!r} does not exist")
                 engine.CktElement.Open(1, 0)
@@ -178,7 +189,8 @@ def _line_branches(
                 engine.Properties.Value("linetype").lower().startswith("ug") or lines.Geometry() in cables
             )
             buried = buried or name in script.cable_lines
-            branch = replace(branch, kind="line", length_km=length, underground=buried)
+            code = lines.LineCode() or lines.Geometry()
+            branch = replace(branch, kind="line", length_km=length, underground=buried, code=code)
         branches[f"line.{name}"] = branch
     for name in lines.AllNames() if lines.Count() else ():
         branches.setdefault(f"line.{name}", Branch(name, ("", ""), 0j, closed=False))

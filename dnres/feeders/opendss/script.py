@@ -140,12 +140,19 @@ class Script:
             self._active = ("vsource", "source") if kind == "circuit" else (kind, name)
         if kind in _ELECTRICAL or kind == "circuit":
             self._send(command, kind, name, parameters)
-        elif command == "new" and kind in _CURVES and name not in self.withheld[kind]:
-            self.withheld[kind][name] = {}
+        elif command in ("new", "edit", "batchedit"):
+            self._withhold(command, kind, name, parameters)
+
+    def _withhold(self, command: str, kind: str, name: str, parameters: list[Parameter]) -> None:
+        known = self.withheld[kind]
+        if command == "new" and kind in _CURVES and name not in known:
             self._define_curve(kind, name)
-        elif command in ("new", "edit"):
-            properties = self.withheld[kind].setdefault(name, {})
-            properties |= {parameter.name: parameter.value.lower() for parameter in parameters}
+        # A batch is followed only where it takes a whole class; other patterns are regular expressions.
+        names = [name] if command != "batchedit" else list(known) if name == ".*" else []
+        # Of the values without a name only a leading one is kept: it is what a control acts on.
+        values = {p.name: p.value.lower() for at, p in enumerate(parameters) if p.name or at == 0}
+        for element in names:
+            known.setdefault(element, {}).update(values)
 
     def _send(self, command: str, kind: str, name: str, parameters: list[Parameter]) -> None:
         text = " ".join(map(str, parameters))

@@ -25,7 +25,8 @@ LAYOUTS = {
     "lines": _layout(
         "from to",
         "id from to kind",
-        "r_ohm x_ohm r_ohm_per_km x_ohm_per_km r_pu x_pu kv "
+        "r_ohm x_ohm r_ohm_per_km x_ohm_per_km r_ohm_per_mi x_ohm_per_mi r_ohm_per_kft x_ohm_per_kft "
+        "r_pu x_pu kv "
         "length_km length_m length_mi length_kft length_ft failure_probability",
         "underground closed",
     ),
@@ -58,6 +59,13 @@ _SYNONYMS = {
     "x_ohm": "x_ohms",
     "r_ohm_per_km": "r_ohm_km",
     "x_ohm_per_km": "x_ohm_km",
+    "r_ohm_per_mi": "r_ohm_mi r_ohm_mile r_ohm_per_mile",
+    "x_ohm_per_mi": "x_ohm_mi x_ohm_mile x_ohm_per_mile",
+    "r_ohm_per_kft": "r_ohm_kft",
+    "x_ohm_per_kft": "x_ohm_kft",
+    "length_m": "length_metres length_meters",
+    "length_mi": "length_mile length_miles",
+    "length_ft": "length_feet",
     "power_factor": "pf",
     "closed": "status in_service",
     "lat": "latitude",
@@ -76,6 +84,12 @@ def spellings(table: str) -> dict[str, str]:
     others = {word: column for column in columns for word in _SYNONYMS.get(column, "").split()}
     others |= {"nodes": {"node": "id", "bus": "id"}, "scenarios": {"scenario": "id"}}.get(table, {})
     return {squeezed(word): column for word, column in (others | {name: name for name in columns}).items()}
+
+
+def unit_columns(table: str, column: str) -> list[str]:
+    """The columns that hold the same quantity as this one, each in its own unit."""
+    quantity = re.match(r"(length|[pq]_max|[pqrx])_", column)
+    return [name for name in LAYOUTS[table].columns if quantity and name.startswith(quantity[0])]
 
 
 def guarded(text: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -21,6 +22,7 @@ Values = dict[str, Any]
 _SETTINGS = {squeezed(name): name for name in TEXT_SETTINGS + NUMBER_SETTINGS}
 _MAY_BE_BLANK = ("base_mva", "period_hours", "periods")
 """Blank means that the instance has none, whereas a missing row means the default."""
+_HIGHEST_FEEDER_KV = 200
 _LENGTHS = {f"length_{unit}": KM_PER_UNIT[unit] for unit in ("km", "m", "mi", "kft", "ft")}
 
 
@@ -34,6 +36,8 @@ def read_tables(path: Path, options: ImportOptions) -> Network:
     faults: list[Fault] = []
     tables = typed_tables(sheets, options.decimal, faults, notes)
     _Reader(network, tables, faults).read()
+    if (kv := max((branch.kv or 0 for branch in network.branches), default=0)) > _HIGHEST_FEEDER_KV:
+        notes.append(f"Warning: {kv:g} kV is high for a feeder; if that is volts, write {kv / 1000:g}")
     return network
 
 
@@ -86,6 +90,7 @@ class _Reader:
         self._stop_at_faults()
         self._study.scenarios = list(self._scenarios.values())
         self._study.has_failure_probabilities = "failure_probability" in self._tables["lines"].columns
+        self._study.has_positions = "nodes" in self._tables
         self._network.sources = self._sources()
         self._settle_power_base()
 
@@ -153,14 +158,14 @@ class _Reader:
                 raise ValueError("ohms need a voltage above 0: the setting base_kv, or a column kv")
             return 1 / kv**2
 
-        def per_ohm_km() -> float:
+        def per_length(unit: str) -> float:
             if km is None:
-                raise ValueError("ohms per km need a length")
-            return km * per_ohm()
+                raise ValueError(f"ohms per {unit} need a length")
+            return km / KM_PER_UNIT[unit] * per_ohm()
 
         scales = {
             f"{part}_ohm": per_ohm,
-            f"{part}_ohm_per_km": per_ohm_km,
+            **{f"{part}_ohm_per_{unit}": partial(per_length, unit) for unit in ("km", "mi", "kft")},
             f"{part}_pu": lambda: 1 / self._base_mva(),
         }
         if (value := _one_of(values, scales) or 0) < 0:

@@ -9,7 +9,7 @@ from typing import Any
 
 from dnres.errors import Fault
 from dnres.feeders.notation import Notation, marks_shown
-from dnres.feeders.tables.layout import LAYOUTS, NUMBER_SETTINGS, Type, spellings, squeezed
+from dnres.feeders.tables.layout import LAYOUTS, NUMBER_SETTINGS, Type, spellings, squeezed, unit_columns
 from dnres.feeders.tables.sheets import Sheet, header_row
 
 _FLAGS = {
@@ -93,10 +93,17 @@ def _columns(
         elif column and not stands_in:
             columns[at] = column
         elif near := difflib.get_close_matches(word, proper.difference(words), n=1, cutoff=0.8):
-            faults.append(Fault(place, f"unknown column {text!r}; did you mean {known[near[0]]!r}?"))
+            faults.append(Fault(place, f"unknown column {text!r}; {_remedy(table, known[near[0]])}"))
         elif word:
             notes.append(f"Skipped the unknown column {text!r} in {place}")
     return columns
+
+
+def _remedy(table: str, nearest: str) -> str:
+    """The nearest name may be in another unit, as p_mw is to `P (W)`, so it is never offered alone."""
+    if units := unit_columns(table, nearest):
+        return f"give the values in the unit of one of {', '.join(units)}, and name the column so"
+    return f"did you mean {nearest!r}?"
 
 
 def _typed(table: str, row: Row, notation: Notation, faults: list[Fault]) -> Row:
