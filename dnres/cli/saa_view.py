@@ -9,7 +9,7 @@ from dnres.cli.terminal import amount, console, say, table
 if TYPE_CHECKING:
     from dnres.saa import SaaResult
 
-_LOG_LINES = 4
+_LOG_LINES = 6
 
 
 def log_step(step: str, done: int, total: int) -> None:

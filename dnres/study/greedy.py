@@ -29,6 +29,7 @@ from dnres.study.section import (
 
 _CREWS = (2, 3)
 _SMALL_GAP = 0.05
+_MOST = 0.9
 
 
 class Pair(NamedTuple):
@@ -43,7 +44,7 @@ class Pair(NamedTuple):
 
     @property
     def greedy_leads(self) -> bool:
-        """Whether the greedy schedule is cheaper in some period, and dearer in all."""
+        """Whether the greedy schedule is cheaper in some period, yet dearer overall."""
         lead = np.subtract(self.optimal.period_costs, self.greedy.period_costs).max()
         return self.gap > 0 and bool(lead > SAME * self.optimal.cost)
 
@@ -58,9 +59,9 @@ def greedy_against_optimal(scope: Scope) -> Section:
     ]
     columns = [f"{name}, {crews} crews" for crews in _CREWS for name in ("Optimal", "Greedy", "Gap")]
     everything = list(itertools.chain(*pairs.values()))
-    exact, leading = sum(not pair.gap for pair in everything), sum(pair.greedy_leads for pair in everything)
+    exact = sum(not pair.gap for pair in everything)
     worst = max(pair.gap for pair in everything)
-    nodes = " and ".join(f"node {spelt(allocations[crews])} for {crews} crews" for crews in _CREWS)
+    nodes = ", ".join(f"node {spelt(allocations[crews])} with {crews} crews" for crews in _CREWS)
     return Section(
         "Greedy against optimal",
         [
@@ -75,11 +76,6 @@ def greedy_against_optimal(scope: Scope) -> Section:
                 0 < exact < len(everything) and worst <= _SMALL_GAP,
                 f"optimal in {exact} of {len(everything)}; the largest gap is {worst:.1%} "
                 f"(close means within {_SMALL_GAP:.0%})",
-            ),
-            Claim(
-                "Greedy can lead in one period and still cost more",
-                leading > 0,
-                f"it does so in {leading} of {len(everything)}",
             ),
         ],
         {"greedy.png": _plot_schedules(scope.single, pairs)},
@@ -101,13 +97,15 @@ def greedy_gap(scope: Scope) -> Section:
         for name, found in gaps.items()
     ]
     pooled = np.concatenate(list(gaps.values()))
+    leading = sum(pair.greedy_leads for pair in itertools.chain(*groups.values()))
     close = float((pooled <= _SMALL_GAP).mean())
     return Section(
         "The greedy gap",
         [
             "The gap is the greedy schedule's cost over the optimal schedule's, less one. One DER stands at "
             f"each site of `{scope.single.name}` in turn, and `{scope.feeder.name}` takes "
-            f"{len(many.sites)} random allocations. Each meets every scenario.",
+            f"{len(many.sites)} random allocations. Each meets every scenario. Both costs include the "
+            "periods after the last repair, so a long horizon makes the gap small.",
             "![The share of schedules within each gap](greedy-gap.png)",
             markdown_table(
                 ["Case", "Schedules", "Optimal", "Mean", "Median", "90th centile", "Largest"], rows
@@ -116,10 +114,15 @@ def greedy_gap(scope: Scope) -> Section:
         [
             Claim(
                 "The greedy cost is a reasonable upper bound",
-                bool(pooled.min() >= 0) and close >= 0.9,
-                f"within {_SMALL_GAP:.0%} in {close:.0%} of {len(pooled):,} schedules (reasonable means 90%); "
-                f"the largest gap is {pooled.max():.0%}",
-            )
+                bool(pooled.min() >= 0) and close >= _MOST,
+                f"within {_SMALL_GAP:.0%} in {close:.0%} of {len(pooled):,} schedules "
+                f"(reasonable means {_MOST:.0%}); the largest gap is {pooled.max():.0%}",
+            ),
+            Claim(
+                "Greedy can lead in one period and still cost more",
+                leading > 0,
+                f"it does so in {leading} of the {np.count_nonzero(pooled)} schedules that are not optimal",
+            ),
         ],
         {"greedy-gap.png": _plot_gaps(gaps)},
     )
@@ -169,6 +172,7 @@ def _plot_gaps(gaps: dict[str, np.ndarray]) -> bytes:
         for name, found in gaps.items():
             shares = np.arange(1, len(found) + 1) / len(found)
             axes.step(100 * np.sort(found), 100 * shares, where="post", label=name)
-        axes.set(xlabel="Greedy gap (%)", ylabel="Schedules within that gap (%)", ylim=(0, 102))
+        lowest = min(100 * (found == 0).mean() for found in gaps.values())
+        axes.set(xlabel="Greedy gap (%)", ylabel="Schedules within that gap (%)", ylim=(lowest - 2, 100.5))
         axes.legend(loc="lower right")
         return png(figure)

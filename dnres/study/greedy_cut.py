@@ -41,9 +41,10 @@ def greedy_cut_savings(scope: Scope) -> Section:
     return Section(
         "What the greedy cut saves",
         [
-            f"HiGHS solves the textbook Stage II MILP of each scenario of `{feeder.name}`, under the optimal, "
-            f"the single and the best random allocation: {len(cut)} MILPs, with and without the cut. Nodes "
-            "repeat exactly for one version of HiGHS. Seconds are of one run, and leave out building the model.",
+            f"HiGHS solves the textbook Stage II MILP of each scenario of `{feeder.name}`, under the "
+            f"optimal, the single and the best random allocation: {len(cut)} MILPs, with and without the "
+            "cut. Nodes repeat exactly for one version of HiGHS. Seconds are of one run; they include the "
+            "greedy schedule, and leave out building the model.",
             markdown_table(["", "Branch-and-bound nodes", "Solved at the root", "Seconds"], rows),
             f"With the cut, {fewer} MILPs take fewer nodes and {more} take more.",
         ],

@@ -48,8 +48,8 @@ def printed_algorithm(scope: Scope) -> Section:
         [
             "The paper's cut takes duals from the LP that is left once repairs and shedding are fixed, so it "
             "says nothing true of an allocation that would repair or shed otherwise. `benders-paper` runs it "
-            "as printed, and then with `--place-all`. The duals are degenerate, so another solver, or another "
-            "choice among equally good schedules, visits other allocations.",
+            "as printed, and then with `--place-all`. The duals are degenerate, so another solver, or "
+            "another choice among equally good schedules, visits other allocations.",
             markdown_table(headers, rows),
         ],
         [

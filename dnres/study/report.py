@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-import platform
 from collections.abc import Sequence
 from pathlib import Path
 
 from dnres.cluster.tasks import check_workers
 from dnres.errors import InputError
 from dnres.files import atomic_path, check_writable, read_bytes, write_text
+from dnres.harness.provenance import this_machine
 from dnres.islands import warm_up
 from dnres.methods import find_method
 from dnres.result.schema import versions
@@ -74,8 +74,7 @@ def _markdown(sections: Sequence[Section], quick: bool) -> str:
         _TITLE,
         *([_QUICK] if quick else []),
         _INTRODUCTION,
-        f"Written by `dnres study` on {platform.system()} {platform.machine()} with {os.cpu_count()} cores; "
-        f"{packages}.",
+        f"Written by `dnres study` on {this_machine()}; {packages}.",
         "## The paper's claims",
         markdown_table(["Claim", "Verdict", "Evidence"], verdicts, text_columns=3),
     ]
