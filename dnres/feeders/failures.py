@@ -16,7 +16,8 @@ ASSUMED_LENGTH_KM = 1.0
 
 def bury(network: Network, patterns: tuple[str, ...]) -> None:
     """Mark as underground the lines whose name or line code fits a pattern."""
-    lines, buried = [branch for branch in network.branches if branch.kind == "line"], {}
+    lines = [branch for branch in network.branches if branch.kind == "line"]
+    buried: dict[str, None] = {}
     for pattern in (part.strip() for text in patterns for part in text.split(",")):
         if not (fitting := [line.id for line in lines if _fits(line, pattern.casefold())]):
             raise InputError(f"--underground: no line has a name or line code like {pattern!r}")

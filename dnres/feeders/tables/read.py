@@ -163,7 +163,7 @@ class _Reader:
                 raise ValueError(f"ohms per {unit} need a length")
             return km / KM_PER_UNIT[unit] * per_ohm()
 
-        scales = {
+        scales: dict[str, Callable[[], float]] = {
             f"{part}_ohm": per_ohm,
             **{f"{part}_ohm_per_{unit}": partial(per_length, unit) for unit in ("km", "mi", "kft")},
             f"{part}_pu": lambda: 1 / self._base_mva(),
