@@ -27,12 +27,15 @@ def print_plan(instance: Instance, result: Result) -> None:
             say(f"No plan. Lower bound {amount(result.bound)}")
         return
     sites = instance.site_cost(result.allocation)
-    say(f"\nExpected cost  {result.objective:.6f}".rstrip("0").rstrip("."), "bold")
-    say(f"               sites {amount(sites)} + lost load {amount(result.objective - sites)}")
+    figures = [result.objective, sites, result.objective - sites, result.bound]
+    # Without separators, so that they can be pasted.
+    cost, sites_cost, lost, bound = (amount(figure).replace(",", "") for figure in figures)
+    say(f"\nExpected cost  {cost}", "bold")
+    say(f"               sites {sites_cost} + lost load {lost}")
     if result.bound is None:
         say("Lower bound    none: this plan is not proven optimal")
     else:
-        say(f"Lower bound    {amount(result.bound)} (gap {percent(result.gap)})")
+        say(f"Lower bound    {bound} (gap {percent(result.gap)})")
     if instance.base_mva and instance.period_hours:
         say(f"Not served     {_unserved(instance, result) * instance.period_hours:,.0f} kWh expected")
     say()

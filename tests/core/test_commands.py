@@ -15,7 +15,7 @@ def test_solve_prints_the_plan_and_a_repair_order(cli):
     words = " ".join(finished.out.split())
     for expected in (
         "example4: optimal",
-        "Expected cost 3050 ",
+        "Expected cost 3050.00",
         "large 1 0.6 pu",
         "small 4",
         "1 1,000.00 1-",
