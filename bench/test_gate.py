@@ -1,4 +1,4 @@
-"""The timing gate on real runs, at its default settings. It needs a quiet machine, and about two minutes."""
+"""The timing gate on real runs, at its default settings. It takes a minute or two."""
 
 from pathlib import Path
 
@@ -27,5 +27,7 @@ def test_ten_unchanged_runs_pass_and_a_doubled_time_fails(tmp_path, monkeypatch)
 
     with installed(tmp_path / "site", Path(__file__).with_name("paced.py"), {"paced": "paced:solve"}):
         measured("base", 1)
-        assert [measured(f"unchanged{number}", 1) for number in range(10)] == [[]] * 10
-        assert ("paced overall", "slowdown") in [failure[:2] for failure in measured("doubled", 2)]
+        false_alarms = [alarm for number in range(10) for alarm in measured(f"unchanged{number}", 1)]
+        alarms = {(alarm.subject, alarm.kind) for alarm in measured("doubled", 2)}
+    assert false_alarms == []
+    assert alarms == {(f"paced {where}", "slowdown") for where in ("on example4", "on small-1", "overall")}

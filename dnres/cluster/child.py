@@ -108,6 +108,10 @@ class Child:
                 total += process.memory_info().rss
         return total
 
+    def pids(self) -> list[int]:
+        """Its own, and those of the offspring that `resident_bytes` has seen."""
+        return list({self._process.pid, *(process.pid for process in self._offspring)})
+
     def last_words(self, most: int = 2000) -> str:
         """The end of what it printed."""
         with self._log.open("rb") as log:

@@ -15,6 +15,7 @@ from dnres.checker import verify
 from dnres.cluster.child import Child, Inbox
 from dnres.cluster.remote import is_abandoned
 from dnres.errors import DnresError
+from dnres.harness.calibration import Stalls
 from dnres.harness.jobs import Job
 from dnres.harness.measuring import serve_job
 from dnres.harness.provenance import this_machine
@@ -37,11 +38,11 @@ class Finished(NamedTuple):
 def execute(job: Job) -> Finished:
     """Measure a job, and verify its answer here, out of the method's reach."""
     start = time.monotonic()
-    observer = _Observer(job.request)
     inbox: Inbox = queue.Queue()
     with closing(Child(serve_job, inbox, _environment(job.request))) as child:
         child.send(job)
-        observer.follow(child, inbox)
+        observer = _Observer(job.request, child)
+        observer.follow(inbox)
     result, answer = observer.result, {}
     if result:
         answer = _answer(job, result)
@@ -90,26 +91,27 @@ def _thinned(trace: list[Progress]) -> tuple[Progress, ...]:
 class _Observer:
     """Follows a child's messages, clock and memory until its run has an outcome."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, child: Child) -> None:
         self.facts: dict[str, Any] = {}
         self.result: Result | None = None
         self.trace: list[Progress] = []
         self.calibrations: list[float] = []
         self.seconds = self.build_seconds = 0.0
         self.peak_bytes = 0
-        self._request = request
+        self._request, self._child = request, child
+        self._stalls, self._stalled_before = Stalls(), 0.0
         self._solving = False
         self._enter(UNTIMED_SECONDS, "still loading")
 
     def _enter(self, allowed: float, activity: str) -> None:
         self._since, self._allowed, self._activity = time.monotonic(), allowed, activity
 
-    def follow(self, child: Child, inbox: Inbox) -> None:
+    def follow(self, inbox: Inbox) -> None:
         next_check = 0.0
         while "outcome" not in self.facts:
             if time.monotonic() >= next_check:
                 next_check = time.monotonic() + _POLL_SECONDS
-                self._check(child, inbox)
+                self._check(inbox)
                 continue
             try:
                 _, (kind, content) = inbox.get(timeout=_POLL_SECONDS)
@@ -119,15 +121,20 @@ class _Observer:
         if self._solving:
             self.seconds = time.monotonic() - self._since
 
-    def _check(self, child: Child, inbox: Inbox) -> None:
+    def _check(self, inbox: Inbox) -> None:
+        child = self._child
         if is_abandoned():
             raise DnresError("the benchmark was stopped")
         self._note_memory(child.resident_bytes())
+        self._stalled()
         if (code := child.exit_code()) is not None:
             if inbox.empty():
                 self._end("crash", _death(code, child.last_words()))
         elif time.monotonic() - self._since > self._allowed:
             self._end("hang", f"killed: {self._activity} after {self._allowed:g} s")
+
+    def _stalled(self) -> float:
+        return self._stalls.update(self._child.pids())
 
     def _note_memory(self, resident_bytes: int) -> None:
         self.peak_bytes = max(self.peak_bytes, resident_bytes)
@@ -143,19 +150,24 @@ class _Observer:
             case "progress":
                 self.trace.append(content)
             case "started":
-                self._solving = True
+                self._solving, self._stalled_before = True, self._stalled()
                 self._enter(self._request.hard_limit, "still running")
             case "returned":
-                self._solving = False
-                self._enter(UNTIMED_SECONDS, "still handing over its answer")
-                self.build_seconds, self.seconds, peak_bytes = content
-                self._note_memory(peak_bytes)
+                self._stop_clock(*content)
             case "result":
                 self._take_result(content)
             case "malformed":
                 self._reject(content)
             case _:
                 self._end(kind, content)
+
+    def _stop_clock(self, build_seconds: float, seconds: float, cpu_seconds: float, peak_bytes: int) -> None:
+        self._solving, self.build_seconds, self.seconds = False, build_seconds, seconds
+        self._enter(UNTIMED_SECONDS, "still handing over its answer")
+        # Threads can stall at the same moment, so their sum may exceed the time that was lost.
+        stalled = max(min(self._stalled() - self._stalled_before, seconds - cpu_seconds), 0)
+        self.facts |= {"cpu_seconds": round(cpu_seconds, 6), "stalled_seconds": round(stalled, 6)}
+        self._note_memory(peak_bytes)
 
     def _take_result(self, text: str) -> None:
         try:

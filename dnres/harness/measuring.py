@@ -5,7 +5,9 @@ from __future__ import annotations
 import faulthandler
 import gc
 import importlib
+import os
 import re
+import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
@@ -78,9 +80,11 @@ def _solve(job: Job, method: Method, channel: Channel) -> None:
     def timed(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
         nonlocal returned
         channel.send(("started", None))
+        cpu_start = _cpu_seconds()
         outcome = method(instance, options, monitor)
         returned = True
-        channel.send(("returned", (monitor.build_seconds, monitor.elapsed, _peak_bytes())))
+        times = monitor.build_seconds, monitor.elapsed, _cpu_seconds() - cpu_start
+        channel.send(("returned", (*times, _peak_bytes())))
         channel.send(("calibration", calibrate()))
         return outcome
 
@@ -99,6 +103,11 @@ def _solve(job: Job, method: Method, channel: Channel) -> None:
         result = error.result
     # As plain data, so that the other side needs none of the method's classes.
     channel.send(("result", result.model_dump_json()))
+
+
+def _cpu_seconds() -> float:
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def _peak_bytes() -> int:

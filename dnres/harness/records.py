@@ -105,6 +105,9 @@ class Measurement(Request):
     build_seconds: Seconds = 0.0
     solve_seconds: Seconds = 0.0
     wall_seconds: Seconds
+    cpu_seconds: Seconds | None = None
+    stalled_seconds: Seconds = 0.0
+    """The part of the method's time in which it waited for a core."""
     peak_memory_mb: float
     calibration_seconds: Annotated[float, Field(gt=0)] | None = None
     work: dict[str, int] = Field(default_factory=dict)

@@ -26,7 +26,7 @@ DIMENSIONS = ["instance", "entrant", "seed", "repeat"]
 _COPIED = (
     *("method", "solver", "preset", "outcome", "status", "objective", "bound", "gap"),
     *("seconds", "build_seconds", "solve_seconds", "wall_seconds", "time_limit", "peak_memory_mb"),
-    *("calibration_seconds", "instance_hash", "commit", "finished_at"),
+    *("cpu_seconds", "stalled_seconds", "calibration_seconds", "instance_hash", "commit", "finished_at"),
 )
 
 

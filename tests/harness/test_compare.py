@@ -121,6 +121,11 @@ def test_short_runs_show_a_slowdown_together_and_the_output_admits_what_it_canno
     assert any("unseen in 12 of 12" in note for note in comparison.notes)
 
 
+def test_waiting_for_a_core_is_no_slowdown():
+    assert findings([measured()], [measured(seconds=3, stalled_seconds=2)]) == []
+    assert findings([measured(seconds=3, stalled_seconds=2)], [measured(seconds=2)]) == ["slowdown"]
+
+
 def test_a_lucky_calibration_on_the_same_machine_raises_no_alarm():
     assert compare(run_of(measured(calibration_seconds=0.05)), run_of(measured())).passed
 

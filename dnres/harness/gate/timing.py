@@ -16,7 +16,7 @@ from dnres.harness.scores import RESOLUTION
 
 FALSE_ALARM_RATE = 0.01
 """For a whole comparison, however many runs it has."""
-LEAST_NOISE = 0.1
+LEAST_NOISE = 0.11
 """Any run's time is taken to vary this much, even if its repeats agree."""
 JITTER_SECONDS = 0.03
 """And by this much on top, which is what makes very short runs say little."""
@@ -100,14 +100,18 @@ def compare_times(
     return {cell: timing([cell]) for cell in pairs}, {name: timing(cells) for name, cells in pooled.items()}
 
 
+def _unhindered(run: Measurement) -> float:
+    return max(run.seconds - run.stalled_seconds, RESOLUTION)
+
+
 def _seconds(repeats: Repeats) -> float:
     """The lower median: a disturbance only ever adds time."""
-    return max(median_low(run.seconds for run in repeats), RESOLUTION)
+    return median_low(map(_unhindered, repeats))
 
 
 def _scatter(repeats: Repeats) -> float:
     """The standard deviation of log time, by an estimate that ignores one disturbed repeat in three."""
-    logs = [math.log(max(run.seconds, RESOLUTION)) for run in repeats]
+    logs = [math.log(_unhindered(run)) for run in repeats]
     middle = median(logs)
     return 1.4826 * median(abs(value - middle) for value in logs)
 
