@@ -12,10 +12,12 @@ from dnres.instance import Instance
 from dnres.methods.greedy_start import greedy_plan
 from dnres.model import read_plan
 from dnres.model.build import Blueprint
-from dnres.model.start import start_values
+from dnres.model.start import rounded_allocation, start_values
 from dnres.model.units import Units
 from dnres.monitor import Monitor
 from dnres.options import Options
+from dnres.recourse.evaluation import evaluate_allocation
+from dnres.recourse.greedy import GreedyRecourse
 from dnres.result import Outcome, Plan, dark_plan
 from dnres.result.schema import ROUNDING
 from dnres.solvers import Settings, Solution, check_available, solve_model
@@ -27,25 +29,78 @@ class _StoppedError(Exception):
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     check_available(options.solver)
-    units = Units(instance)
+    run = _Run(instance, options, monitor)
     with monitor.building():
-        blueprint = Blueprint(units.convert(instance), options.formulation)
-    fallback = min(
-        greedy_plan(instance, options, monitor), dark_plan(instance), key=lambda plan: plan.cost(instance)
-    )
-    monitor.report(fallback.cost(instance), 0.0)
+        blueprint = Blueprint(run.units.convert(instance), options.formulation)
+    run.offer(greedy_plan(instance, options, monitor))
     if (model := _build(blueprint, monitor)) is None:
-        return Outcome(fallback, 0.0, notes=[f"Stopped before the model was built; {_origin(fallback)}."])
+        return Outcome(
+            run.plan, run.bound, notes=[f"Stopped before the model was built; {_origin(run.plan)}."]
+        )
 
-    start = start_values(instance, model, fallback) if "start" in blueprint.chosen else None
-    solution = _run_solver(model, start, units, fallback.cost(instance), options, monitor)
-    bound = units.cost(solution.bound) or 0.0
+    start = None
+    if "start" in blueprint.chosen:
+        run.round_relaxation(model)
+        start = start_values(instance, model, run.plan)
+    heuristic_cost = run.cost
+    solution = run.solve_milp(model, start)
     work = {"columns": model.nvars, "rows": model.ncons, "nodes": solution.nodes}
-    if solution.values:
-        plan = read_plan(instance, units.restore(solution.values))
-        if solution.status == "optimal" or plan.cost(instance) < fallback.cost(instance) * (1 - ROUNDING):
-            return Outcome(min(plan, fallback, key=lambda plan: plan.cost(instance)), bound, work)
-    return Outcome(fallback, bound, work, notes=[f"The solver found no better plan; {_origin(fallback)}."])
+    if solution.status == "optimal" or run.cost < heuristic_cost * (1 - ROUNDING):
+        return Outcome(run.plan, run.bound, work)
+    return Outcome(
+        run.plan, run.bound, work, notes=[f"The solver found no better plan; {_origin(run.plan)}."]
+    )
+
+
+class _Run:
+    """The best plan and bound so far, and the steps that improve them."""
+
+    def __init__(self, instance: Instance, options: Options, monitor: Monitor) -> None:
+        self.instance, self.options, self.monitor = instance, options, monitor
+        self.units = Units(instance)
+        self.plan = dark_plan(instance)
+        self.cost, self.bound = self.plan.cost(instance), 0.0
+
+    def offer(self, plan: Plan | None, solver_bound: float | None = None) -> None:
+        if plan and (cost := plan.cost(self.instance)) < self.cost:
+            self.plan, self.cost = plan, cost
+        self.bound = max(self.bound, self.units.cost(solver_bound) or 0.0)
+        self._report(None, None)
+
+    def round_relaxation(self, model: linopy.Model) -> None:
+        """Solvers spend minutes on cuts before they round a relaxation that is almost whole already."""
+        if self.monitor.should_stop():
+            return
+        model.variables.relax()
+        relaxed = solve_model(
+            model, Settings.of(self.options, self.monitor), should_stop=self.monitor.should_stop
+        )
+        model.variables.unrelax()
+        if relaxed.values:
+            allocation = rounded_allocation(self.instance, relaxed.values["w"])
+            greedy = GreedyRecourse(self.instance, self.options, self.monitor)
+            self.offer(evaluate_allocation(self.instance, greedy, allocation).plan, relaxed.bound)
+
+    def solve_milp(self, model: linopy.Model, start: Mapping[str, xr.DataArray] | None) -> Solution:
+        if self.monitor.should_stop():
+            return Solution("no_solution")
+        settings, should_stop = Settings.of(self.options, self.monitor), self.monitor.should_stop
+        solution = solve_model(
+            model, settings, start=start, should_stop=should_stop, on_progress=self._report
+        )
+        if solution.status == "infeasible":
+            raise SolverError(
+                f"{self.options.solver} calls the model infeasible, yet placing no DER is always feasible; "
+                "try another solver, or the method `search`"
+            )
+        plan = read_plan(self.instance, self.units.restore(solution.values)) if solution.values else None
+        self.offer(plan, solution.bound)
+        return solution
+
+    def _report(self, solver_incumbent: float | None, solver_bound: float | None) -> None:
+        found = self.units.cost(solver_incumbent)
+        cost = self.cost if found is None else min(found, self.cost)
+        self.monitor.report(cost, min(max(self.bound, self.units.cost(solver_bound) or 0.0), cost))
 
 
 def _build(blueprint: Blueprint, monitor: Monitor) -> linopy.Model | None:
@@ -59,29 +114,6 @@ def _build(blueprint: Blueprint, monitor: Monitor) -> linopy.Model | None:
             return blueprint.extensive_form(checkpoint)
     except _StoppedError:
         return None
-
-
-def _run_solver(
-    model: linopy.Model,
-    start: Mapping[str, xr.DataArray] | None,
-    units: Units,
-    known_cost: float,
-    options: Options,
-    monitor: Monitor,
-) -> Solution:
-    def report(incumbent: float | None, bound: float | None) -> None:
-        found = units.cost(incumbent)
-        best = known_cost if found is None else min(found, known_cost)
-        monitor.report(best, min(units.cost(bound) or 0.0, best))
-
-    settings = Settings.of(options, monitor)
-    solution = solve_model(model, settings, start=start, should_stop=monitor.should_stop, on_progress=report)
-    if solution.status == "infeasible":
-        raise SolverError(
-            f"{options.solver} calls the model infeasible, yet placing no DER is always feasible; "
-            "try another solver, or the method `search`"
-        )
-    return solution
 
 
 def _origin(plan: Plan) -> str:

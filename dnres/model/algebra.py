@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import LinearExpression
+from linopy.constraints import ConstraintBase
 
 NOTHING = -1
 """A position that selects 0."""
@@ -43,9 +44,7 @@ def sum_by(expression: LinearExpression, dim: str, group: xr.DataArray, groups: 
     return take(expression, dim, positions).sum("slot")
 
 
-def add_rows(
-    model: linopy.Model, name: str, rows: linopy.Constraint, where: xr.DataArray | None = None
-) -> None:
+def add_rows(model: linopy.Model, name: str, rows: ConstraintBase, where: xr.DataArray | None = None) -> None:
     """Add a constraint family, unless it has no rows."""
     if rows.rhs.size and (where is None or where.any()):
         model.add_constraints(rows, name=name, mask=where)

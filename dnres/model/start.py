@@ -1,4 +1,4 @@
-"""From a plan to values of the binaries, which a solver completes into its first incumbent."""
+"""What a solver starts from: an allocation near the relaxation, and a plan as values of the binaries."""
 
 from __future__ import annotations
 
@@ -10,6 +10,9 @@ from dnres.instance import Instance
 from dnres.model.data import FeederData
 from dnres.model.strong.symmetry import Types
 from dnres.result import Plan
+
+LEAST_SHARE = 0.01
+"""Less of a DER than this at a site is not rounded up."""
 
 
 def start_values(instance: Instance, model: linopy.Model, plan: Plan) -> dict[str, xr.DataArray]:
@@ -29,3 +32,16 @@ def start_values(instance: Instance, model: linopy.Model, plan: Plan) -> dict[st
         w = feeder.placement(plan.allocation)
         values |= {"u": w.any("der"), "w": Types(feeder).pool(w) if "type-stock" in model.constraints else w}
     return values
+
+
+def rounded_allocation(instance: Instance, w: xr.DataArray) -> dict[str, str]:
+    """An allocation near a fractional `w`: each DER takes the site with most of its type left."""
+    types = Types(FeederData(instance))
+    left = w.transpose("site", "der").values @ types.same
+    unplaced, allocation = np.ones(len(instance.ders), dtype=bool), {}
+    while len(allocation) < instance.der_budget and (left * unplaced).max(initial=0) > LEAST_SHARE:
+        site, der = np.unravel_index((left * unplaced).argmax(), left.shape)
+        allocation[instance.ders[der].id] = w.indexes["site"][site]
+        left[site] -= types.same[der]
+        unplaced[der] = False
+    return allocation

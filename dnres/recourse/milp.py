@@ -32,7 +32,7 @@ class MilpRecourse:
     def __init__(self, instance: Instance, options: Options, monitor: Monitor) -> None:
         check_available(options.solver)
         self._instance, self._options, self._monitor = instance, options, monitor
-        self._use_start = "start" in parse_formulation(options.formulation)
+        self._use_start = "start" in parse_formulation(options.formulation) and options.greedy_cut
         self._units = Units(instance)
         self._converted = self._units.convert(instance)
         self._greedy = GreedyRecourse(instance, options, monitor)
@@ -74,8 +74,7 @@ class MilpRecourse:
             if self._options.greedy_cut:
                 cap = greedy.cost * self._units.money if greedy else math.inf
                 model.constraints["greedy-cut"].update(rhs=cap + CUT_SLACK * max(cap, 1))
-        guided = greedy and self._options.greedy_cut and self._use_start
-        start = start_values(scope, model, Plan(allocation, [greedy])) if greedy and guided else None
+        start = start_values(scope, model, Plan(allocation, [greedy])) if greedy and self._use_start else None
         settings = Settings.of(self._options, self._monitor)
         solution = solve_model(model, settings, start=start, should_stop=self._monitor.should_stop)
         self._work["nodes"] += solution.nodes

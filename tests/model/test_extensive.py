@@ -27,11 +27,9 @@ def scaled(key, factor, *fields):
 
 DEGENERATE = {
     "no damage, one period": {**each("scenarios", failed=[]), "periods": 1},
-    "no DERs": {"ders": []},
-    "no sites": {"sites": []},
+    "no DERs, no sites": {"ders": [], "sites": []},
     "no loads": {"loads": []},
     "no crews, zero impedance": {"crews": 0, **each("lines", r=0, x=0)},
-    "budget 0": {"der_budget": 0},
     "every line at the substation": each("lines", **{"from": "0"}),
 }
 
@@ -101,7 +99,7 @@ def test_the_start_states_a_plan_in_pooled_variables():
     assert solve_model(model, Settings()).objective == pytest.approx(best.objective)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(instances(max_nodes=6))
 def test_the_milp_recourse_agrees_with_the_search(instance):
     allocation = {

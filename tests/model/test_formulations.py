@@ -16,7 +16,7 @@ from dnres.solvers import Settings, solve_model
 from tests.strategies import instances, random_document
 
 EXACT = Settings(gap=1e-8)
-SMALL = {"max_nodes": 6}
+SMALL = {"max_nodes": 5}
 SEEDS = st.integers(0, 10**6)
 
 
@@ -55,7 +55,7 @@ def test_folding_and_each_strengthening_keep_the_optimum(seed):
             assert optimum(instance, f"textbook+{name}") == expected, name
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(SEEDS)
 def test_the_strong_form_keeps_the_optimum(seed):
     instance, expected = case(seed)

@@ -26,7 +26,7 @@ def define_capacity(model: Model, data: ModelData, x: Variables) -> None:
     saving = _savings(data, zones, islands, fleets)
     # Once the crews could have joined every zone, they count as joined.
     early = data.period * data.crews < zones.joinable.sum("zone")
-    in_time = xr.where(early, islands.needs.sum("zone") <= data.period * data.crews, islands.complete)
+    in_time = (islands.needs.sum("zone") <= data.period * data.crews) & (early | islands.complete)
     possible = data.modelled & in_time & (saving > 0).any("fleet")
     forms = add_per_period(model, "forms", possible & (saving > 0), islands.index, fleets.index, lower=0)
     draws = add_per_period(

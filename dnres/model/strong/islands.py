@@ -58,7 +58,7 @@ class Fleets:
         _, size, stock = np.unique(p_max, return_inverse=True, return_counts=True)
         if np.prod(stock + 1.0) > MAX_FLEETS:
             size, stock = np.zeros_like(size), stock.sum(keepdims=True)
-        counts = np.indices(stock + 1).reshape(len(stock), -1).T
+        counts = np.indices(tuple(stock + 1)).reshape(len(stock), -1).T
         counts = counts[(counts.sum(axis=1) > 0) & (counts.sum(axis=1) <= feeder.most_ders)]
         self.index = pd.RangeIndex(len(counts), name="fleet")
         self.ratings = pd.RangeIndex(len(stock), name="rating")
