@@ -16,7 +16,7 @@ from dnres.harness.scores import RESOLUTION
 
 FALSE_ALARM_RATE = 0.01
 """For a whole comparison, however many runs it has."""
-LEAST_NOISE = 0.11
+LEAST_NOISE = 0.1
 """Any run's time is taken to vary this much, even if its repeats agree."""
 JITTER_SECONDS = 0.03
 """And by this much on top, which is what makes very short runs say little."""
