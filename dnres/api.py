@@ -62,9 +62,7 @@ def evaluate(
         recourse = make_recourse(instance, options, monitor)
         evaluation = evaluate_allocation(instance, recourse, placed)
         if (scenario := evaluation.infeasible_scenario) is not None:
-            note = (
-                f"Infeasible in scenario {scenario!r}: DERs that start in one island cannot all hold droop."
-            )
+            note = f"Infeasible in scenario {scenario!r}: in period 0, the DERs cannot all hold their droop."
             return Outcome(None, work=recourse.work, infeasible=True, notes=[note])
         notes = ["The greedy schedule is a heuristic."] if options.recourse == "greedy" else []
         return Outcome(evaluation.plan, evaluation.bound, recourse.work, notes=notes)

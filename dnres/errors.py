@@ -53,7 +53,7 @@ class InvalidDocumentError(InputError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A clause to append to a message, naming the nearest known word; empty if none is near."""
-    nearest = difflib.get_close_matches(name.strip().lower(), list(known), n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(name.strip().lower(), list(known), n=1, cutoff=0.6)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 

@@ -85,9 +85,12 @@ def read_json(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Any:
 
 def check_writable(path: Path) -> None:
     """Refuse a hopeless output path before long work, so that the work is not lost."""
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder; name a file")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder; name a file")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there: {error.strerror}") from error
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot write there: {folder} is not a writable folder")
 

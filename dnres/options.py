@@ -10,13 +10,15 @@ from dnres.documents import Record, schema_faults
 from dnres.errors import InvalidDocumentError, unknown_name
 
 SOLVERS = ("highs", "scip", "cbc", "glpk", "gurobi", "cplex", "xpress")
+FINE_GAP = 1e-4
+"""The default. At this gap or less, the island search works a little longer to close it fully."""
 
 
 class Options(Record):
     """Every method takes these, and ignores those that do not concern it."""
 
     solver: str = "highs"
-    gap: Annotated[float, Field(ge=0, le=1)] = 1e-4
+    gap: Annotated[float, Field(ge=0, le=1)] = FINE_GAP
     time_limit: Annotated[float, Field(ge=0)] | None = None
     threads: Annotated[int, Field(ge=1, le=1024)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from dnres.instance import Instance
+from dnres.instance.schema import V2_CEILING
 from dnres.result import Dispatch
 
 TOLERANCE = 1e-6
@@ -92,7 +93,7 @@ class Grid:
                     where = f"the island of node {names[top]!r}"
                     yield f"{kind}-balance", f"in {where}, {kind} demand exceeds supply by {excess:.6g}"
         for name, v2 in zip(names, flow.v2, strict=True):
-            if v2 is not None and not -TOLERANCE <= v2 <= 2 + TOLERANCE:
+            if v2 is not None and not -TOLERANCE <= v2 <= V2_CEILING + TOLERANCE:
                 yield "voltage-range", f"squared voltage {v2:.7g} at node {name!r} is outside 0 to 2"
 
     def _der_rules(self, flow: PowerFlow, dispatch: Dispatch) -> Iterator[tuple[str, str]]:

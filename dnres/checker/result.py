@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator
@@ -43,7 +44,7 @@ def verify(
         priced = priced and costs is not None
         for period, cost in enumerate(costs or ()):
             mean_costs[period] += scenario.weight / total_weight * cost
-    if not priced:
+    if not priced or not math.isfinite(sum(mean_costs)):
         return Verification(tuple(found), None)
     developed = set(result.allocation.values())
     objective = sum(site.cost for site in instance.sites if site.node in developed) + sum(mean_costs)

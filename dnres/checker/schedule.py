@@ -81,6 +81,7 @@ def _period_cost(instance: Instance, dispatch: Dispatch) -> float:
     total = 0.0
     for load in instance.loads:
         shed = load.node not in dispatch.served
-        total += load.control_cost * (1 - dispatch.served.get(load.node, 0.0))
+        # A fraction that passes 1 within the tolerance earns no credit.
+        total += load.control_cost * (1 - min(dispatch.served.get(load.node, 0.0), 1.0))
         total += (load.shed_cost - load.control_cost) * shed
     return total

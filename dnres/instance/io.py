@@ -34,6 +34,8 @@ def load(source: str | os.PathLike[str] | dict[str, Any] | Instance) -> Instance
 def from_dict(document: Any, source: str = "instance") -> Instance:
     """Validate a document, and report all its faults at once under the name `source`."""
     check_format(document, "an instance", FORMAT, source)
+    if "status" in document and "substation" not in document:
+        raise InputError(f"{source}: this is a result, where an instance is wanted")
     if too_large := list(size_faults(document)):
         raise InvalidDocumentError(source, too_large)
     faults = list(rule_faults(document))

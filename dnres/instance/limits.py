@@ -10,7 +10,7 @@ MAX_RECORDS = {
 }
 MAX_PERIODS = 100_000
 # A result lists every period of every scenario.
-MAX_SCENARIO_PERIODS = 20_000_000
+MAX_SCENARIO_PERIODS = 5_000_000
 # Beyond these, rounding would swamp the tolerances behind `optimal`.
 MAX_COST = 1e12
 MAX_PER_UNIT = 1e6

@@ -66,20 +66,23 @@ class Appraisal:
             if self._final[at]:
                 continue
             # A hair more than is needed, so that rounding cannot leave the bound just short of the cutoff.
-            enough = self.lowers[at] + (cutoff * (1 + 1e-12) - bound) / self._weights[at]
+            weight = float(self._weights[at]) or math.ulp(0)
+            enough = float(self.lowers[at]) + float(cutoff * (1 + 1e-12) - bound) / weight
             found = engine.scheduler.solve(
                 engine.layout(scenario, self.placement), self.effort, self.floor, enough
             )
             self.timelines[at], self._final[at] = cheaper(self.timelines[at], found.timeline), found.final
-            bound += self._weights[at] * max(found.lower - self.lowers[at], 0)
+            bound += weight * max(found.lower - self.lowers[at], 0)
             self.lowers[at] = max(found.lower, self.lowers[at])
         self.effort += 1
 
     def fill_in(self) -> None:
-        """Give each scenario that has no schedule yet a quick one without repairs."""
+        """Give scenarios that have no schedule yet one without repairs, as far as a moment allows."""
         engine, start = self.engine, self.engine.monitor.elapsed
         for at, scenario in enumerate(engine.instance.scenarios):
             if self.timelines[at] is None:
+                if engine.monitor.elapsed > start + 2 * _GRACE_SECONDS:
+                    return
                 hurry = engine.monitor.elapsed > start + _GRACE_SECONDS
                 self.timelines[at] = engine.scheduler.hold(engine.layout(scenario, self.placement), hurry)
 

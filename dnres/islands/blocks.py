@@ -38,9 +38,10 @@ class Blocks:
         occupied[feeder.load_node + 1] = occupied[feeder.site_node + 1] = 1
         occupied = occupied.cumsum()
         # A line that leads to neither load nor site might as well be in service.
-        cuts = [feeder.node_below[line] for line in failed]
-        cuts = [node for node in cuts if occupied[feeder.subtree_end[node]] > occupied[node]]
-        self.tops: list[int] = sorted({*cuts, *np.flatnonzero(feeder.parent == 0).tolist()})
+        cuts = {*map(feeder.node_below.__getitem__, failed), *np.flatnonzero(feeder.parent == 0).tolist()}
+        self.tops = sorted(node for node in cuts if occupied[feeder.subtree_end[node]] > occupied[node]) or [
+            1
+        ]
         block_of = np.full(len(feeder.parent), -1)
         for block, top in enumerate(self.tops):
             block_of[top : feeder.subtree_end[top]] = block

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from dnres.islands.kernels.knapsack import Memo, island_values, knapsack
 from dnres.islands.kernels.reach import NEVER, reach_values
 
 _MEMO_ENTRIES = 2**18
+_MOST_KNAPSACKS = 3000
 _MOST_REACH_CELLS = 3_000_000
 _OPENING_PRICES = np.array([0, *(0.6**step for step in range(11))])
 
@@ -48,14 +49,17 @@ class CopperPlate:
         return out
 
     def floors(self, placements: Ints) -> Floats:
-        """For each row, the cost of a period with every line repaired. No period costs less."""
+        """For each row, a bound on every period: its cost with all lines repaired."""
         cost = np.full(len(placements), self.feeder.dark_cost)
         homes = self.intact.site_block[placements]
         for block in np.unique(self.intact.site_block[:-1]).tolist():
             capacities, index = np.unique((homes == block) @ self.feeder.capacity, return_inverse=True)
-            cost -= np.array(
-                [self._knapsack(self.intact.loads[block], size) for size in capacities.tolist()]
-            )[index]
+            if len(capacities) <= _MOST_KNAPSACKS:
+                values = [self._knapsack(self.intact.loads[block], size) for size in capacities.tolist()]
+            else:
+                lanes = zip(self.feeder.prices, self.intact.tables.surplus[block], strict=True)
+                values = reduce(np.minimum, (price * capacities + surplus for price, surplus in lanes))
+            cost -= np.asarray(values)[index]
         return cost.clip(min=0)
 
     def reach_costs(self, blocks: Blocks, homes: Ints, floors: Floats) -> Floats:

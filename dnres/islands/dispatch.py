@@ -59,6 +59,7 @@ class IslandSolver:
     def _solve(self, island: Island, effort: int, known: IslandDispatch | None) -> IslandDispatch:
         program = build_program(self.feeder, island)
         lp, count = program.lp, len(program.loads)
+        whole_value = float(self.feeder.shed[program.loads].sum())
         basis = empty_basis(lp, _MOST_BINDING_ROWS)
         search, slack = new_search(lp, count), _EXACT
         if count > FEW_LOADS:
@@ -71,9 +72,9 @@ class IslandSolver:
                 break
         self.work["islands_solved"] += 1
         self.work["pivots"] += int(basis.counts[1])
-        value, bound = float(search.values[0]), min(proven_bound(search), 1.0)
+        value, bound = float(search.values[0]), proven_bound(search)
         final = search.depth[0] < 0 and (slack == _EXACT or bound <= value + _EXACT)
-        value, bound = value * program.value_unit, bound * program.value_unit if count else min(bound, 0.0)
+        value, bound = value * program.value_unit, min(bound * program.value_unit, whole_value)
         level = math.inf if final else effort
         if known is not None:
             bound = min(bound, known.bound)
@@ -118,5 +119,5 @@ def _operating_point(program: IslandProgram, search: Search) -> tuple[Ints, Floa
     on = served > FEASIBILITY
     p, q = point[2 * count : -1].reshape(2, -1) * program.power_unit
     voltage = search.voltage[program.lp.node[2 * count : 2 * count + len(p)]]
-    fractions = np.where(served > 1 - 1e-13, 1.0, np.maximum(served, program.choices.least))
+    fractions = np.where(served > 1 - 1e-11, 1.0, np.maximum(served, program.choices.least))
     return program.loads[on], fractions[on], np.array([np.maximum(p, 0), q, voltage]).T

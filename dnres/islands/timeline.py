@@ -23,9 +23,8 @@ class Stage(NamedTuple):
 
     @classmethod
     def of(cls, layout: Layout, repaired: int, islands: dict[int, IslandDispatch]) -> Stage:
-        return cls(
-            repaired, islands, layout.feeder.dark_cost - sum(found.value for found in islands.values())
-        )
+        avoided = sum(found.value for found in islands.values())
+        return cls(repaired, islands, max(layout.feeder.dark_cost - avoided, 0.0))
 
 
 def solve_stage(layout: Layout, solver: IslandSolver, repaired: int, effort: int) -> Stage:

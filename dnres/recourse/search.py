@@ -13,7 +13,7 @@ from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
 from dnres.islands.timeline import cheaper
 from dnres.monitor import Monitor
-from dnres.options import Options
+from dnres.options import FINE_GAP, Options
 from dnres.recourse.protocol import Evaluation, StageTwo
 from dnres.result import is_proven
 
@@ -65,4 +65,4 @@ class SearchRecourse:
 
     def _close(self, cost: float, bound: float, effort: int) -> bool:
         # A fine gap gets a second pass, which mostly closes it.
-        return is_proven(cost, bound, self._gap if effort or self._gap > 1e-4 else 0.0)
+        return is_proven(cost, bound, self._gap if effort or self._gap > FINE_GAP else 0.0)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import Field, ValidationError
 
 from dnres.documents import Record, check_format, schema_faults
-from dnres.errors import InvalidDocumentError
+from dnres.errors import InputError, InvalidDocumentError
 from dnres.files import json_by_record, read_json, write_text
 from dnres.instance import Instance
 from dnres.instance.schema import Id
@@ -42,7 +42,7 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
 
 def is_proven(objective: float, bound: float, gap: float) -> bool:
     """Whether the bound shows that the plan is within `gap` of the optimum."""
-    return objective - bound <= gap * objective + ROUNDING * max(objective, 1e-3)
+    return objective - bound <= (gap + ROUNDING) * objective
 
 
 class TracePoint(Record):
@@ -114,6 +114,8 @@ def load_result(source: str | os.PathLike[str] | dict[str, Any] | Result) -> Res
     name = "result" if isinstance(source, dict) else os.fspath(source)
     document = source if isinstance(source, dict) else read_json(Path(source), MAX_RESULT_BYTES)
     check_format(document, "a result", FORMAT, name)
+    if "substation" in document and "status" not in document:
+        raise InputError(f"{name}: this is an instance, where a result is wanted")
     try:
         return Result.model_validate(document)
     except ValidationError as error:
@@ -145,9 +147,7 @@ def make_result(
     objective = plan.cost(solved) if plan else None
     status: Status = "infeasible" if outcome.infeasible else "no_solution"
     if objective is not None:
-        # Only rounding is forgiven: a bound that is really too high stays, for `verify` to reject.
-        if bound is not None and objective < bound <= objective + 1e-6 * max(objective, 1):
-            bound = objective
+        bound = None if bound is None else _without_rounding(solved, objective, bound)
         status = "optimal" if bound is not None and is_proven(objective, bound, options.gap) else "feasible"
     last = TracePoint.at(seconds, objective, bound)
     return Result(
@@ -174,6 +174,15 @@ def make_result(
         scenarios=tuple(plan.schedules) if plan else (),
         problem=instance.to_dict(),
     )
+
+
+def _without_rounding(instance: Instance, objective: float, bound: float) -> float:
+    """Only rounding is forgiven: a bound that is really too high stays, for `verify` to reject."""
+    # Costs are found as differences from the cost of a blackout, so their error scales with that.
+    noise = 1e-12 * instance.total_shed_cost * instance.horizon
+    if -min(noise, 1e-6) <= bound - objective <= noise + 1e-6 * objective:
+        return objective
+    return max(bound, 0.0)
 
 
 def _performance(instance: Instance, schedules: Sequence[Schedule]) -> tuple[float, ...]:

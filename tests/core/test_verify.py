@@ -130,3 +130,9 @@ def test_solve_refuses_to_return_a_wrong_answer():
 
     with pytest.raises(dnres.VerificationError, match="cheat"):
         dnres.solve("example4", cheat)
+
+
+def test_the_command_says_when_a_sample_replaced_the_scenarios(cli, tmp_path):
+    dnres.solve("feeder36", scenarios=2, seed=4).save(path := tmp_path / "plan.json")
+    assert "2 sampled scenarios (seed 4), not the instance's own" in cli("verify", "feeder36", path).out
+    assert "this is a result, where an instance is wanted" in cli("verify", path, "feeder36").err

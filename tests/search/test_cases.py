@@ -154,3 +154,31 @@ def test_heavy_damage_and_many_ders_leave_a_plan_and_a_bound():
 
 def test_work_counters_repeat_exactly():
     assert dnres.solve("feeder36").work == dnres.solve("feeder36").work
+
+
+@pytest.mark.parametrize("largest_cost", [1e3, 1e5, 1e9])
+def test_an_optimum_of_zero_is_proven_whatever_the_rounding(largest_cost):
+    for seed in range(20):
+        rng = random.Random(seed)
+        costs = {node: rng.random() * largest_cost for node in range(1, 7)}
+        instance = all_lines_failed([(node, node + 1) for node in range(6)], costs, {"G": {}}, periods=9)
+        result = dnres.solve({**instance, "scenarios": [{"id": 1, "failed": []}]})
+        assert (result.status, result.objective, result.bound) == ("optimal", 0, 0)
+
+
+def test_tiny_costs_do_not_make_any_plan_optimal():
+    loads = [{**load, "shed_cost": 1e-11, "control_cost": 0} for load in EXAMPLE["loads"]]
+    assert dnres.solve({**EXAMPLE, "loads": loads}, time_limit=0).status == "feasible"
+
+
+def test_lines_that_lead_to_nothing_count_against_no_limit():
+    feeder = dnres.load("feeder36").to_dict()
+    feeder["lines"] += [{"id": f"x{n}", "from": 0, "to": f"x{n}", "r": 0, "x": 0} for n in range(70)]
+    assert dnres.solve(feeder).work == dnres.solve("feeder36").work
+
+
+def test_ders_too_short_of_reactive_power_stay_in_the_depot():
+    feeder = dnres.load("feeder36").to_dict()
+    result = dnres.solve({**feeder, "ders": [{**der, "q_max": 0.2} for der in feeder["ders"]]})
+    assert (result.status, result.allocation) == ("optimal", {})
+    assert result.work["allocations_evaluated"] == 1

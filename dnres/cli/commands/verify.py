@@ -62,12 +62,16 @@ def verify_command(
             "objective": verification.objective,
             "violations": [violation._asdict() for violation in verification.violations],
             "scope": SCOPE,
+            "sampled_scenarios": answer.options.scenarios,
         }
         if ac or ac_strict:
             report["ac"] = ac_check.to_dict() if ac_check else None
         typer.echo(json.dumps(report, indent=2))
     else:
         _print_verification(result, verification)
+        if count := answer.options.scenarios:
+            whose = ", not the instance's own" if problem.scenarios else ""
+            say(f"The result is for {count} sampled scenarios (seed {answer.options.seed}){whose}.")
         say(SCOPE)
         if ac_check:
             _print_ac_check(problem, ac_check)

@@ -20,6 +20,7 @@ ZERO = cast(int, np.int64(0))
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
@@ -27,12 +28,12 @@ def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache on disk."""
     # numba checks only a function's own file, and would keep stale copies of the kernels that it calls.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    if function.__name__.startswith("_"):  # Only kernels call these, so they need no wrapper or cache.
-        return cast(_Function, numba.njit(no_cpython_wrapper=True, **settings)(function))
-    if function.__name__.startswith("_") or function.__name__ == "optimise":
-        return cast(_Function, numba.njit(no_cpython_wrapper=True, **settings)(function))
     try:
-        return cast(_Function, numba.njit(cache=True, **settings)(function))
+        return cast(_Function, numba.njit(cache=True, **_SETTINGS)(function))
     except RuntimeError:  # No folder is writable.
-        return cast(_Function, numba.njit(**settings)(function))
+        return cast(_Function, numba.njit(**_SETTINGS)(function))
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """Only kernels may call it: it has no Python wrapper, which saves compiling one."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnres.islands.kernels import Floats, Ints, kernel
+from dnres.islands.kernels import Floats, Ints, inner_kernel, kernel
 from dnres.islands.kernels.simplex import FEASIBILITY, SOLVED, STALLED, Basis, Program, optimise
 
 FREE, ON, OFF = 0, 1, -1
@@ -52,7 +52,7 @@ def new_search(lp: Program, loads: int) -> Search:
     )
 
 
-@kernel
+@inner_kernel
 def _apply(lp: Program, choices: Choices) -> None:
     loads = len(choices.state)
     for load in range(loads):
@@ -64,7 +64,7 @@ def _apply(lp: Program, choices: Choices) -> None:
         lp.row_high[row] = choices.v_high[load] if state == ON else choices.free_high[load]
 
 
-@kernel
+@inner_kernel
 def _most_violated(lp: Program, basis: Basis, choices: Choices) -> tuple[int, int]:
     """A free load that is served outside its limits, and the state to try first; or -1."""
     loads = len(choices.state)
@@ -83,7 +83,7 @@ def _most_violated(lp: Program, basis: Basis, choices: Choices) -> tuple[int, in
     return worst, first
 
 
-@kernel
+@inner_kernel
 def _keep_if_better(lp: Program, basis: Basis, choices: Choices, search: Search) -> None:
     loads, value = len(choices.state), 0.0
     for load in range(loads):

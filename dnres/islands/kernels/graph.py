@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnres.islands.kernels import ZERO, Floats, Ints, kernel
+from dnres.islands.kernels import ZERO, Floats, Ints, inner_kernel, kernel
 
 MAX_BLOCKS = 62
 
@@ -47,7 +47,7 @@ def new_storage(states: int, ders: int) -> Storage:
     )  # fmt: skip
 
 
-@kernel
+@inner_kernel
 def _intern(keys: Ints, store: Storage, first: int, count: int, key: int, slots: int) -> int:
     """The index of `key` among `keys[first:count]`, or `count` after storing it there."""
     slot = key * 0x2545F4914F6CDD1D >> 38 & slots - 1
@@ -59,7 +59,7 @@ def _intern(keys: Ints, store: Storage, first: int, count: int, key: int, slots:
     return count
 
 
-@kernel
+@inner_kernel
 def _loose_end(neighbours: Ints, empty: int, lit: int) -> int:
     """The mask of an energised empty block that leads nowhere yet; without one, of every energised block."""
     for block in range(len(neighbours)):

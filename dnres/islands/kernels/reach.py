@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnres.islands.kernels import Floats, Ints, kernel
+from dnres.islands.kernels import Floats, Ints, inner_kernel, kernel
 
 NEVER = -1e200
 
@@ -16,7 +16,7 @@ NEVER = -1e200
 _FED, _LIT, _DARK = 0, 1, 2  # fed from within the subtree; energised from anywhere; or dark.
 
 
-@kernel
+@inner_kernel
 def _absorb(
     best: Floats, own: int, child: int, size: int, child_size: int, joined: int, linked: bool
 ) -> None:

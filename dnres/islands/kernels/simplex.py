@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnres.islands.kernels import Flags, Floats, Ints, kernel
+from dnres.islands.kernels import Flags, Floats, Ints, inner_kernel, kernel
 
 FEASIBILITY = 1e-9
 _PIVOT = 1e-10
@@ -96,7 +96,7 @@ def voltage_row(lp: Program, node: int, shared_r: Floats, shared_x: Floats, row:
     row[len(row) - 1] = 1.0
 
 
-@kernel
+@inner_kernel
 def _invert(basis: Basis) -> bool:
     """Gauss-Jordan from scratch, so that no error builds up. The inverse lands right of the matrix."""
     size, work = basis.counts[0], basis.inverse
@@ -124,7 +124,7 @@ def _invert(basis: Basis) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _express(basis: Basis, form: Floats, out: Floats) -> None:
     """Rewrite a linear form over the non-basic columns and the binding rows."""
     size, columns = basis.counts[0], len(form)
@@ -140,7 +140,7 @@ def _express(basis: Basis, form: Floats, out: Floats) -> None:
                 out[column] -= multiplier * basis.matrix[i, column]
 
 
-@kernel
+@inner_kernel
 def _largest(lp: Program, basis: Basis, form: Floats, sign: float) -> float:
     """The most that `sign * form` can be over the boxes: a bound, whatever the multipliers."""
     columns, total = len(lp.value), 0.0
@@ -153,7 +153,7 @@ def _largest(lp: Program, basis: Basis, form: Floats, sign: float) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _locate(lp: Program, basis: Basis) -> None:
     """Put each non-basic entry at the bound that its price favours; solve for the rest and the voltages."""
     size, columns, point = basis.counts[0], len(lp.value), basis.point
@@ -189,7 +189,7 @@ def _locate(lp: Program, basis: Basis) -> None:
         basis.voltage[node] = basis.voltage[lp.parent[node]] - drop
 
 
-@kernel
+@inner_kernel
 def _worst_violation(lp: Program, basis: Basis) -> tuple[int, float]:
     """A row, or `-1 - j` for the j-th basic column, with how far it must move. The distance is 0 if none."""
     worst, distance, stored = 0, 0.0, len(lp.rows)
@@ -210,7 +210,7 @@ def _worst_violation(lp: Program, basis: Basis) -> tuple[int, float]:
     return worst, distance
 
 
-@kernel
+@inner_kernel
 def _entering(lp: Program, basis: Basis, distance: float) -> int:
     """Flip entries to their other bound, cheapest first, up to the one that covers the distance; or -1."""
     size, columns, slope = basis.counts[0], len(lp.value), basis.slope
@@ -240,7 +240,7 @@ def _entering(lp: Program, basis: Basis, distance: float) -> int:
         ratio[best] = np.inf
 
 
-@kernel
+@inner_kernel
 def _pivot(basis: Basis, leaving: int, entering: int, to_high: bool) -> None:
     size, columns = basis.counts[0], len(basis.target)
     if leaving >= 0:
@@ -264,7 +264,7 @@ def _pivot(basis: Basis, leaving: int, entering: int, to_high: bool) -> None:
     basis.counts[0] -= 1
 
 
-@kernel
+@inner_kernel
 def optimise(lp: Program, basis: Basis, cutoff: float) -> tuple[int, float]:
     """Pivot from any basis. Returns a status and a proven upper bound, which is -inf if infeasible."""
     columns, stored, target = len(lp.value), len(lp.rows), basis.target

@@ -14,10 +14,10 @@ from dnres.islands.feeder import Placement
 from dnres.islands.siting import neighbours, promising_placement
 from dnres.methods.search.nodes import Candidate, Family, Node
 from dnres.methods.search.queue import Queue
+from dnres.options import FINE_GAP
 from dnres.result import Outcome, dark_plan, is_proven
 
 _MOST_BYTES = 800 * 2**20
-_FINE_GAP = 1e-4
 _FINISHING_WORK = 2_000_000
 _WORK_BEFORE_PROBING = 2_000_000
 """For each scenario. Most proofs end sooner, and need no better incumbent on the way."""
@@ -49,7 +49,7 @@ class Frontier:
         self._start()
         self._close_gap(self.gap, math.inf)
         # A little more work mostly removes what is left of a fine gap, and with it any doubt about ties.
-        if self.gap <= _FINE_GAP:
+        if self.gap <= FINE_GAP:
             self._close_gap(0.0, 1.25 * self._work_done() + _FINISHING_WORK)
         notes = []
         if not is_proven(self.incumbent, self.bound, self.gap) and not engine.monitor.should_stop():
