@@ -128,3 +128,12 @@ def test_the_milp_recourse_names_an_infeasible_scenario():
     result = dnres.evaluate(instance, {"large": "2", "small": "2"}, recourse="milp")
     assert result.status == "infeasible"
     assert "'S1'" in result.notes[0]
+
+
+def test_a_tiny_least_fraction_gives_a_verified_plan():
+    first, *others = DOCUMENT["loads"]
+    result = dnres.solve(
+        dnres.load({**DOCUMENT, "loads": [{**first, "min_fraction": 1e-9}, *others]}), "extensive"
+    )
+    assert result.status == "optimal"
+    assert result.objective < 3050
