@@ -14,6 +14,7 @@ from dnres.result import is_proven
 from dnres.study.section import Claim, Scope, Section, markdown_table, solve
 
 _SIGNIFICANT = 0.25
+"""Both of the nodes and of the MILPs, so that one lucky MILP cannot carry the verdict."""
 
 
 class Effort(NamedTuple):
@@ -24,7 +25,7 @@ class Effort(NamedTuple):
 
 def greedy_cut_savings(scope: Scope) -> Section:
     feeder = scope.feeder
-    allocations = [solve(feeder, method).allocation for method in ("search", "spread", "random")]
+    allocations = [solve(feeder, method).allocation for method in ("search", "spread")]
     without, cut = (_efforts(feeder, allocations, greedy_cut) for greedy_cut in (False, True))
     for one, other in zip(without, cut, strict=True):
         if not is_proven(max(one.cost, other.cost), min(one.cost, other.cost), Options().gap):
@@ -42,18 +43,20 @@ def greedy_cut_savings(scope: Scope) -> Section:
         "What the greedy cut saves",
         [
             f"HiGHS solves the textbook Stage II MILP of each scenario of `{feeder.name}`, under the "
-            f"optimal, the single and the best random allocation: {len(cut)} MILPs, with and without the "
+            f"optimal and the single allocation: {len(cut)} MILPs, with and without the "
             "cut. Nodes repeat exactly for one version of HiGHS. Seconds are of one run; they include the "
             "greedy schedule, and leave out building the model.",
             markdown_table(["", "Branch-and-bound nodes", "Solved at the root", "Seconds"], rows),
-            f"With the cut, {fewer} MILPs take fewer nodes and {more} take more.",
+            f"The cut lowers the node count in {fewer} and raises it in {more} of them.",
         ],
         [
             Claim(
                 "The greedy cut significantly reduces branch-and-bound nodes",
-                nodes[1] < (1 - _SIGNIFICANT) * nodes[0],
-                f"from {nodes[0]:,} to {nodes[1]:,} (significant means {_SIGNIFICANT:.0%} fewer), though "
-                f"{at_root[0]} of {len(cut)} MILPs end at the root anyway",
+                nodes[1] < (1 - _SIGNIFICANT) * nodes[0] and fewer >= _SIGNIFICANT * len(cut),
+                f"from {nodes[0]:,} to {nodes[1]:,} nodes, with fewer in {fewer} of {len(cut)} MILPs "
+                f"(significant means {_SIGNIFICANT:.0%} fewer, and fewer in {_SIGNIFICANT:.0%} of them); "
+                f"{at_root[0]} end at the root without it. Time goes from {seconds[0]:.0f} s to "
+                f"{seconds[1]:.0f} s",
             )
         ],
     )

@@ -126,7 +126,7 @@ def test_a_candidate_that_is_infeasible_elsewhere_is_dropped(monkeypatch, rivals
     altering_replications(
         monkeypatch, lambda found: found.model_copy(update={"allocation": next(answers, clash)})
     )
-    result = run_saa(dnres.load({**document(), "ders": ders, "lines": lines}), **TINY)
+    result = run_saa(dnres.load({**document(), "ders": ders, "lines": lines}), **{**TINY, "validation": 20})
     assert result.allocation == {"G1": "3"}
     assert result.saving_over_spread == Interval()
 
