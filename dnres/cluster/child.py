@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import pickle
 import queue
@@ -25,6 +26,7 @@ _CHILD = f"import sys; {_IMPORT}; child.serve()"
 _GUARD = f"import sys; sys.stdin.read(); {_IMPORT}; child.clean_up(int(sys.argv[1]), sys.argv[2])"
 
 _CENSUS_SECONDS = 0.25  # Listing the offspring reads the whole process table.
+_PR_SET_CHILD_SUBREAPER = 36
 
 Inbox = queue.Queue[tuple["Child", Any]]
 
@@ -134,10 +136,17 @@ def serve() -> None:
     channel = Channel(os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    _adopt_orphans()
     with suppress(EOFError):
         channel.receive()(channel)
     # Stay until killed, so that the guard can still trace the offspring from here.
     threading.Event().wait(10)
+
+
+def _adopt_orphans() -> None:
+    """On Linux, a daemon that leaves its parent and its session still stays in this process's family."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
 def clean_up(pid: int, scratch: str) -> None:

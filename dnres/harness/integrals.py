@@ -10,9 +10,11 @@ from dnres.harness.verdicts import Judged
 
 def primal_integral(run: Judged) -> float:
     """Seconds: the incumbent's relative distance from the best plan, summed up to the time limit."""
-    if not run.measurement.verified:
+    trace, final = run.measurement.trace, run.measurement.objective
+    if not run.measurement.verified or final is None:
         return run.measurement.time_limit
-    return _integral(run, ((seconds, incumbent) for seconds, incumbent, _ in run.measurement.trace))
+    # Only the last plan is verified, so no earlier one counts as better.
+    return _integral(run, ((seconds, max(cost, final)) for seconds, cost, _ in trace if cost is not None))
 
 
 def dual_integral(run: Judged) -> float:

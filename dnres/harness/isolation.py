@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import queue
+import re
 import signal
 import time
 from contextlib import closing
@@ -20,6 +21,7 @@ from dnres.harness.jobs import Job
 from dnres.harness.measuring import serve_job
 from dnres.harness.provenance import this_machine
 from dnres.harness.records import FORMAT, Measurement, Progress, Request
+from dnres.options import parse_options
 from dnres.result import Result, load_result
 
 UNTIMED_SECONDS = 180.0
@@ -73,7 +75,9 @@ def _environment(request: Request) -> dict[str, str]:
 
 
 def _answer(job: Job, result: Result) -> dict[str, Any]:
-    violations = verify(job.instance, result).violations if result.has_plan else ()
+    # The options decide the scenarios and the gap, so the method's own copy of them is not trusted.
+    as_asked = result.model_copy(update={"options": parse_options(job.request.options)})
+    violations = verify(job.instance, as_asked).violations if result.has_plan else ()
     return {
         **result.model_dump(include={"status", "objective", "bound", "gap", "allocation", "work"}),
         "verified": result.has_plan and not violations,
@@ -190,4 +194,5 @@ class _Observer:
 
 def _death(code: int, output: str) -> str:
     cause = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
+    output = re.sub(r'File "[^"]*[/\\]', 'File "', output)  # Run folders get published.
     return f"the process ended with {cause}" + (f"; its last output: {output[-500:]}" if output else "")

@@ -12,6 +12,8 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from dnres import api, islands
 from dnres.checker import VerificationError
 from dnres.cluster.child import Channel
@@ -119,6 +121,9 @@ def _peak_bytes() -> int:
 
 
 def _describe(error: BaseException) -> str:
+    if isinstance(error, ValidationError):
+        first = error.errors()[0]
+        return f"{'.'.join(map(str, first['loc']))}: {first['msg']} (found {first['input']!r:.60})"
     frame = traceback.extract_tb(error.__traceback__)[-1]
     message = " ".join(str(error).split())[:500]
     return f"{type(error).__name__}: {message} ({Path(frame.filename).name}, line {frame.lineno})"

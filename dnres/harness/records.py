@@ -88,6 +88,12 @@ class Request(Slot):
     memory_limit_mb: float
     commit: str | None
 
+    @property
+    def allowed_gap(self) -> float:
+        """The gap at which the suite counts a plan as optimal."""
+        gap = self.options.get("gap")
+        return gap if isinstance(gap, int | float) else 0.0
+
 
 class Measurement(Request):
     """One finished run. Its verdict depends on the other runs, so that is not stored."""

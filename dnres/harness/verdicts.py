@@ -65,6 +65,13 @@ def exceeds(value: float, limit: float) -> bool:
     return value > limit + TOLERANCE * max(abs(limit), 1.0)
 
 
+def proves(run: Measurement, gap: float) -> bool:
+    """Whether its bound is within `gap` of its plan's cost."""
+    if run.objective is None or run.bound is None:
+        return False
+    return not exceeds(run.objective * (1 - gap), run.bound)
+
+
 def judge(
     measurements: Iterable[Measurement], known: Mapping[str, Known], others: Iterable[Measurement] = ()
 ) -> list[Judged]:
@@ -91,7 +98,9 @@ def judge(
 def _false_claims(run: Measurement, witness: Witness | None, known: Known) -> Iterator[str]:
     if run.status == "infeasible":
         yield "calls the instance infeasible, but placing no DER is always feasible"
-    if witness and run.bound is not None and exceeds(run.bound, witness.cost):
+    if run.status == "optimal" and not proves(run, run.allowed_gap):
+        yield f"claims an optimum, but its bound does not prove it to the gap {run.allowed_gap:g}"
+    elif witness and run.bound is not None and exceeds(run.bound, witness.cost):
         claim = (
             f"calls {run.objective:.9g} optimal"
             if run.status == "optimal"

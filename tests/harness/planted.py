@@ -53,13 +53,22 @@ def high_bound(instance, options, monitor):
     return Outcome(None, bound=3051)
 
 
+def loosened_gap(instance, options, monitor):
+    vars(options)["gap"] = 0.9
+    return Outcome(dark_plan(instance), bound=3000)
+
+
+def nan_bound(instance, options, monitor):
+    return Outcome(dark_plan(instance), bound=float("nan"))
+
+
 def malformed(instance, options, monitor):
     return Outcome(Plan({}, []))
 
 
 def hang(instance, options, monitor):
-    helper = subprocess.Popen(["sleep", "120"])
-    _note(options, f"helper {helper.pid}")
+    daemon = "import subprocess as s; print(s.Popen(['sleep', '120'], stdout=2, start_new_session=True).pid)"
+    _note(options, f"helper {int(subprocess.check_output([sys.executable, '-c', daemon]))}")
     monitor.report(9999, 1)
     ctypes.PyDLL(None).sleep(120)  # It keeps the interpreter lock, as compiled code does.
 
@@ -88,5 +97,6 @@ def unlicensed(instance, options, monitor):
 
 METHODS = [
     *(honest, slow_to_load, infeasible_plan, false_optimum, high_bound, malformed),
+    *(loosened_gap, nan_bound),
     *(hang, exception, segfault, memory_hog, hungry_helper, unlicensed),
 ]

@@ -17,6 +17,8 @@ def test_each_wrong_answer_is_caught(cli, planted, tmp_path):
         "false_optimum": "calls 10200 optimal, but the best known plan costs 3050",
         "high_bound": "states the bound 3051",
         "malformed": "malformed",
+        "loosened_gap": "optimal is claimed at gap 0.706, above 0.0001",
+        "nan_bound": "malformed: bound: Input should be a finite number (found nan)",
     }
     suite = suite_file(tmp_path, f"instances = ['example4']\nmethods = {[*causes, 'honest']}")
     done = cli("bench", suite, "--out", tmp_path / "run", "--json")
@@ -29,7 +31,7 @@ def test_each_wrong_answer_is_caught(cli, planted, tmp_path):
     assert rows["honest"]["verdict"] == "correct"
     assert done.json["leaderboard"][0]["entrant"] == "honest"
 
-    [evidence] = (tmp_path / "run/results").iterdir()
+    [evidence] = (tmp_path / "run/results").glob("*infeasible-plan*")
     assert not dnres.verify("example4", evidence).ok
     assert cli("bench", suite, "--out", tmp_path / "run").code == 1, "resuming must not forget them"
 
@@ -66,6 +68,7 @@ def test_breakdowns_are_recorded_and_the_rest_goes_on(cli, planted, tmp_path):
     assert (exception.outcome, segfault.outcome, hog.outcome) == ("crash", "crash", "out_of_memory")
     assert exception.reason.startswith("ZeroDivisionError: planted (planted.py, line")
     assert "signal 11" in segfault.reason
+    assert "/" not in segfault.reason
     assert helper.outcome == "out_of_memory"
     assert hog.peak_memory_mb > 300
     assert (unlicensed.outcome, unlicensed.reason) == ("skipped", "the licence ends at 2 columns")

@@ -71,6 +71,11 @@ def test_integrals():
     assert primal_integral(hung) == dual_integral(hung) == 60
 
 
+def test_an_incumbent_that_was_never_handed_in_earns_nothing():
+    boast = measured(objective=200, bound=None, status="feasible", trace=[(0, 100, None), (60, 200, None)])
+    assert primal_integral(run_of(boast, measured()).runs[0]) == pytest.approx(30)
+
+
 def test_spread_over_seeds():
     run = run_of(measured(seconds=2), measured(seconds=3, seed=1), timed_out(seed=2))
     assert seed_spreads(run.runs) == [("a", "m", 3, 2, 3, 60)]

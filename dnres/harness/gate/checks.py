@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from dnres.harness.records import BREAKDOWNS, Measurement
-from dnres.harness.verdicts import Judged
+from dnres.harness.verdicts import Judged, proves
 
 Kind = Literal["wrong answer", "lost solve", "missing run", "more work", "slowdown", "skipped", "changed"]
 
@@ -30,19 +30,29 @@ def lost_answers(base: Sequence[Judged], new: Sequence[Judged]) -> Iterator[Issu
         is_new = not any(run.measurement.outcome in BREAKDOWNS for run in base)
         before = base[0].summary if is_new else "broken too"
         yield Issue("lost solve", f"{broken.summary}, and was {before}: {broken.explanation}", is_new)
-    elif all(run.solved for run in base) and (lost := next((run for run in new if not run.solved), None)):
+    elif lost := next((run for run in new if _falls_short(run, base)), None):
         used = max(run.measurement.seconds / run.measurement.time_limit for run in base)
         by_chance = lost.measurement.outcome == "time_limit" and used > NEAR_LIMIT
-        yield Issue(
-            "lost solve", f"{lost.summary}, and was solved in {used:.1%} of the time limit", not by_chance
-        )
+        message = f"{lost.summary}, and was {base[0].summary} in {used:.1%} of the time limit"
+        yield Issue("lost solve", message, not by_chance)
     elif all(run.verdict == "correct" for run in base) and new:
         yield from _lost_plans([run.measurement for run in base], [run.measurement for run in new])
+
+
+def _falls_short(run: Judged, base: Sequence[Judged]) -> bool:
+    """It no longer proves the optimum; or, as a heuristic, no longer ends before its limit."""
+    if all(old.solved for old in base):
+        return not run.solved
+    return run.measurement.outcome == "time_limit" and _ran_to_the_end([old.measurement for old in base])
 
 
 def _lost_plans(base: list[Measurement], new: list[Measurement]) -> Iterator[Issue]:
     if not all(run.verified for run in new):
         yield Issue("lost solve", "no plan, where the baseline had one", _ran_to_the_end(base))
+    elif all(run.status == "optimal" for run in base) and _ran_to_the_end(base):
+        gap = base[0].allowed_gap
+        if not all(proves(run, gap) for run in new):
+            yield Issue("lost solve", f"is no longer proven to the baseline's gap, {gap:g}")
     elif _ran_to_the_end([*base, *new]):
         before, now = (max(run.objective or 0.0 for run in side) for side in (base, new))
         if now > before * (1 + WORSE_PLAN) and not all(run.status == "optimal" for run in new):
