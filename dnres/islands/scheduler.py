@@ -61,7 +61,7 @@ class Scheduler:
             *([[stage.repaired for stage in best.stages]] if best and len(best.stages) > 1 else []),
         ]
         for start in starts:
-            best = cheaper(best, self._follow(order, start, effort))
+            best = cheaper(best, self.follow(order, start, effort))
         closed = best is not None and best.cost <= bracket.lower * (1 + 1e-9)
         return Bracket(bracket.lower, best, closed or effort >= _LAST_USEFUL_EFFORT)
 
@@ -125,7 +125,7 @@ class Scheduler:
         )
         return Bracket(lower, timeline, exact or lower == math.inf)
 
-    def _follow(self, order: RepairOrder, start: list[int], effort: int) -> Timeline | None:
+    def follow(self, order: RepairOrder, start: list[int], effort: int) -> Timeline | None:
         """Dispatch a heuristic order, and plan again without any line whose repair proves harmful."""
         layout, banned = order.layout, 0
         states, stages = order.complete(start), list[Stage]()

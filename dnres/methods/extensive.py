@@ -16,8 +16,6 @@ from dnres.model.start import rounded_allocation, start_values
 from dnres.model.units import Units
 from dnres.monitor import Monitor
 from dnres.options import Options
-from dnres.recourse.evaluation import evaluate_allocation
-from dnres.recourse.greedy import GreedyRecourse
 from dnres.result import Outcome, Plan, dark_plan
 from dnres.result.schema import ROUNDING
 from dnres.solvers import Settings, Solution, check_available, solve_model
@@ -78,8 +76,7 @@ class _Run:
         model.variables.unrelax()
         if relaxed.values:
             allocation = rounded_allocation(self.instance, relaxed.values["w"])
-            greedy = GreedyRecourse(self.instance, self.options, self.monitor)
-            self.offer(evaluate_allocation(self.instance, greedy, allocation).plan, relaxed.bound)
+            self.offer(greedy_plan(self.instance, self.options, self.monitor, allocation), relaxed.bound)
 
     def solve_milp(self, model: linopy.Model, start: Mapping[str, xr.DataArray] | None) -> Solution:
         if self.monitor.should_stop():
