@@ -14,7 +14,7 @@ from dnres.errors import InputError
 from dnres.files import write_text
 from dnres.harness.isolation import execute
 from dnres.harness.jobs import Job, plan_suite
-from dnres.harness.run import Run, load_run
+from dnres.harness.run import Run, grouped, load_run
 from dnres.harness.scores import check_shift
 from dnres.harness.store import Folder
 from dnres.harness.verdicts import Judged, judge
@@ -55,11 +55,14 @@ def run_suite(
         pending = [dataclasses.replace(job, keep_result=keep_results) for job in _pending(folder, jobs)]
         outdated = folder.keys() - {job.request.key for job in jobs}
         listener.starting(len(pending), len(jobs) - len(pending), len(outdated))
+        earlier = grouped(load_run(out).runs, lambda run: run.instance_hash)
         try:
             with closing(run_tasks(execute, pending, workers=workers, scheduler=scheduler)) as finished:
                 for _, (measurement, result) in finished:
                     folder.write(measurement, result)
-                    listener.finished(*judge([measurement], manifest.known))
+                    rivals = earlier.setdefault(measurement.instance_hash, [])
+                    rivals += judge([measurement], manifest.known, (run.measurement for run in rivals))
+                    listener.finished(rivals[-1])
         finally:
             run = load_run(out)
             write_text(folder.table_path, run.to_csv())

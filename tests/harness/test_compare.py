@@ -136,6 +136,14 @@ def test_a_lucky_calibration_on_the_same_machine_raises_no_alarm():
     assert compare(run_of(measured(calibration_seconds=0.05)), run_of(measured())).passed
 
 
+def test_a_busy_spell_on_both_sides_hides_no_slowdown():
+    def side(seconds):
+        return [measured("b"), measured(seconds=seconds, calibration_seconds=0.04)]
+
+    assert findings(side(1), side(2), slowdown=1.7) == ["slowdown"]
+    assert {timing.ratio for timing in compare(run_of(*side(1)), run_of(*side(1))).timings.values()} == {1}
+
+
 def test_an_absent_empty_or_unfinished_run_fails(cli, tmp_path):
     whole = saved(run_of(measured("a"), measured("a", repeat=1)), tmp_path / "whole")
     assert cli("compare", whole, whole).code == 0

@@ -38,13 +38,14 @@ def test_each_wrong_answer_is_caught(cli, planted, tmp_path):
 
 def test_another_runs_plan_refutes_an_optimum_that_nobody_knows(cli, planted, tmp_path):
     suite = suite_file(
-        tmp_path, "instances = [{generate = {nodes = 5}}]\nmethods = ['false_optimum', 'search']"
+        tmp_path, "instances = [{generate = {nodes = 5}}]\nmethods = ['false_optimum', 'search']\nrepeats = 2"
     )
     done = cli("bench", suite, "--out", tmp_path / "run", "--keep-results")
     assert done.code == 1
     assert "the verified plan of search" in done.out
-    assert [run.solved for run in load_run(tmp_path / "run").runs] == [False, True]
-    assert len(list((tmp_path / "run/results").iterdir())) == 2
+    assert [run.solved for run in load_run(tmp_path / "run").runs] == [False, True] * 2
+    assert done.err.count("WRONG") == 1, "progress uses the plans that are in by then"
+    assert len(list((tmp_path / "run/results").iterdir())) == 4
 
 
 def test_breakdowns_are_recorded_and_the_rest_goes_on(cli, planted, tmp_path):

@@ -47,20 +47,23 @@ class Calibration:
         self._base, self._new = _paces(base), _paces(new)
 
     def factor(self, base: Repeats, new: Repeats) -> float:
-        before = [self._base[run.machine] for run in base if run.machine in self._base]
-        # A busy spell shows in the calibration right around a run.
-        after = [
-            max(self._new[run.machine], run.calibration_seconds) for run in new if run.calibration_seconds
-        ]
-        if not before or not after:
+        base, new = ([run for run in side if run.calibration_seconds] for side in (base, new))
+        if not base or not new:
             return 1.0
-        factor = median_low(after) / median_low(before)
+        after = _pace_around(new, self._new)
+        if len({run.machine for run in (*base, *new)}) > 1:
+            return after / median_low(self._base[run.machine] for run in base)
         # One machine does not get faster. A quicker calibration is luck, and must not count against the code.
-        return max(factor, 1.0) if len({run.machine for run in (*base, *new)}) == 1 else factor
+        return max(after / _pace_around(base, self._base), 1.0)
 
     @property
     def overall(self) -> float | None:
         return median(self._new.values()) / median(self._base.values()) if self._base and self._new else None
+
+
+def _pace_around(repeats: Repeats, typical: Mapping[Machine, float]) -> float:
+    """A busy spell shows in the calibration right around a run."""
+    return median_low(max(typical[run.machine], run.calibration_seconds or 0) for run in repeats)
 
 
 def _paces(runs: Iterable[Measurement]) -> dict[Machine, float]:
