@@ -7,6 +7,7 @@ import gc
 import importlib
 import os
 import re
+import sys
 import time
 import traceback
 from contextlib import suppress
@@ -56,24 +57,22 @@ def serve_job(channel: Channel) -> None:
 def _warmed_up(request: Request) -> Method:
     """The method, with its imports and compiled code loaded before the clock starts."""
     gc.disable()  # Loading makes many objects and little garbage; collecting would take a fifth of the time.
+    if is_built_in(request.method):
+        _warm_up_dnres(uses_milp=request.solver is not None)
     method = find_method(request.method)
     if warm_up := getattr(method, "warm_up", None):
         warm_up()
-    elif is_built_in(request.method):
-        _warm_up_dnres(uses_milp=request.solver is not None)
     gc.freeze()
     gc.enable()
     return method
 
 
 def _warm_up_dnres(uses_milp: bool) -> None:
+    # Where Dask is installed, xarray imports it on first use. No built-in method needs it, so hide it.
+    sys.modules["dask"] = None  # type: ignore[assignment]
     islands.warm_up()
     for module in _LATE_IMPORTS + (_LATE_MILP_IMPORTS if uses_milp else ()):
         importlib.import_module(module)
-    if uses_milp:
-        import xarray
-
-        xarray.DataArray([0]).sum()  # On first use it imports Dask, where that is installed.
 
 
 def _solve(job: Job, method: Method, channel: Channel) -> None:
