@@ -1,6 +1,5 @@
 """Running a solve for a person: check the request, show progress, then save and print."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,11 +7,10 @@ from typing import Any
 import typer
 
 from dnres import api
+from dnres.cli.delivery import check_out, save_and_print
 from dnres.cli.plan_view import print_plan, print_repairs
 from dnres.cli.progress import live_progress
-from dnres.cli.terminal import say
 from dnres.errors import InputError, suggest
-from dnres.files import check_writable
 from dnres.instance import load
 from dnres.options import Options, parse_options
 from dnres.result import Result, solved_instance
@@ -35,23 +33,15 @@ def run_and_show(
     for name in repairs:
         if name not in names:
             raise InputError(f"--repairs {name}: no such scenario{suggest(name, names)}")
-    if out:
-        check_writable(out)
-        if out.exists() and Path(source).exists() and out.samefile(source):
-            raise InputError(f"--out {out} would overwrite the instance; name another file")
+    check_out(out, source)
     with live_progress(label) as on_progress:
         result = run(instance, on_progress=on_progress, **options)
-    try:
-        if out:
-            result.save(out)
-    finally:  # A full disk must not cost the user the answer.
-        if as_json:
-            for note in result.notes:
-                say(note, stderr=True)
-            sys.stdout.write(result.to_json())
-        else:
-            print_plan(solved, result)
-            for schedule in result.scenarios:
-                if schedule.id in repairs:
-                    print_repairs(solved, schedule)
+
+    def show() -> None:
+        print_plan(solved, result)
+        for schedule in result.scenarios:
+            if schedule.id in repairs:
+                print_repairs(solved, schedule)
+
+    save_and_print(result, out, as_json, show)
     raise typer.Exit(130 if result.stopped == "interrupt" else 0 if result.has_plan else 3)

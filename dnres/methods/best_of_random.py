@@ -30,8 +30,9 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
         engine, recourse = Engine(instance, monitor), make_recourse(instance, options, SilentMonitor(monitor))
     best, incumbent = None, math.inf
     work: Counter[str] = Counter()
+    tally: Counter[str] = Counter()
     draws = itertools.islice(random_placements(engine.feeder, options.seed), options.draws)
-    for hope, placement in _promising_first(engine, draws):
+    for hope, placement in _promising_first(engine, draws, tally):
         work["allocations_bounded"] += 1
         if hope < incumbent and not monitor.should_stop():
             work["allocations_evaluated"] += 1
@@ -40,7 +41,7 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
                 best, incumbent = plan, plan.cost(instance)
                 monitor.report(incumbent, None)
     work.update(recourse.work)
-    notes = [f"A heuristic: the best of {options.draws} random allocations (seed {options.seed})."]
+    notes = [f"A heuristic: the best of {tally['drawn']} random allocations (seed {options.seed})."]
     if best is None:
         notes.append("No draw gave a plan, so no DER is placed.")
     return Outcome(best or dark_plan(instance), None, work, notes=notes)
@@ -54,10 +55,13 @@ def random_placements(feeder: Feeder, seed: int) -> Iterator[Placement]:
         yield tuple(rng.randrange(len(feeder.sites)) if der in placed else feeder.unplaced for der in ders)
 
 
-def _promising_first(engine: Engine, draws: Iterator[Placement]) -> Iterator[tuple[float, Placement]]:
+def _promising_first(
+    engine: Engine, draws: Iterator[Placement], tally: Counter[str]
+) -> Iterator[tuple[float, Placement]]:
     """Each distinct draw with a bound on its cost, a chunk at a time, until time runs out."""
     seen: set[Placement] = set()
     while not engine.monitor.should_stop() and (chunk := list(itertools.islice(draws, _CHUNK))):
+        tally["drawn"] += len(chunk)
         rows = sort_twins(engine.feeder, np.array(chunk, np.int64))
         if fresh := sorted(set(map(tuple, rows.tolist())) - seen):
             seen.update(fresh)

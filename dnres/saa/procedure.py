@@ -15,6 +15,7 @@ from dnres.api import Source
 from dnres.cluster import run_tasks
 from dnres.cluster.tasks import check_workers
 from dnres.instance import Instance, load
+from dnres.instance.limits import MAX_SCENARIO_PERIODS
 from dnres.methods import check_method
 from dnres.methods.baseline import ders_by_size
 from dnres.methods.spread import spread_allocation
@@ -23,7 +24,7 @@ from dnres.result.schema import versions
 from dnres.saa.advice import advise
 from dnres.saa.intervals import from_zero, independent, two_sided
 from dnres.saa.schema import Design, Interval, Replication, SaaResult
-from dnres.saa.tasks import Prices, Pricing, Sample, Solving, run_task
+from dnres.saa.tasks import Prices, Pricing, Sample, Solving, fails_in_least_damage, run_task
 
 CANDIDATE_SAMPLES = 5
 BATCHES = 10
@@ -64,10 +65,10 @@ def run_saa(
 
     On Ctrl-C the result holds the best allocation so far, with `stopped` set and without estimates.
     """
-    design = Design(
-        scenarios=scenarios, replications=replications, validation=validation, confidence=confidence
-    )
-    design.check()
+    sizes: dict[str, Any] = {"scenarios": scenarios, "replications": replications, "validation": validation}
+    # Checked first, as the schema would refuse NaN without naming the option.
+    Design.model_construct(confidence=confidence, **sizes).check()
+    design = Design(confidence=confidence, **sizes)
     check_method(method)
     check_workers(workers, scheduler)
     procedure = _Procedure(load(instance), method, design, parse_options(options))
@@ -124,10 +125,14 @@ class _Procedure:
         ranked = self._rank(candidates or [{}], execute)
         while True:
             self._chosen = chosen = ranked.pop(0)
-            fresh, foreseen, repeated = self._price(chosen, execute)
-            if all(np.isfinite(prices.costs[0]).all() for prices in fresh + foreseen + repeated):
-                return self._summarise(solved[split:], fresh, foreseen, repeated)
-            self._notes.append(f"The allocation {_spelt(chosen)} is infeasible in a fresh scenario; dropped.")
+            if fails_in_least_damage(self._bare, chosen, self.options):
+                where = "when no line fails that could survive"
+            else:
+                fresh, foreseen, repeated = self._price(chosen, execute)
+                if all(np.isfinite(prices.costs[0]).all() for prices in fresh + foreseen + repeated):
+                    return self._summarise(solved[split:], fresh, foreseen, repeated)
+                where = "in a fresh scenario"
+            self._notes.append(f"The allocation {_spelt(chosen)} is infeasible {where}; dropped.")
             ranked = self._rank([*ranked, self._without_smallest(chosen)], execute)
 
     def _rank(self, candidates: list[Allocation], execute: Execute) -> list[Allocation]:
@@ -136,15 +141,17 @@ class _Procedure:
         if len(distinct) == 1:
             return distinct
         size = max(round(SCREENING_SHARE * self.design.validation), self.design.scenarios)
-        tasks = [Pricing(sample, distinct) for sample in self._samples(Stream.SCREENING, _batches(size))]
+        tasks = [Pricing(sample, distinct) for sample in self._samples(Stream.SCREENING, self._batches(size))]
         totals = np.sum([np.sum(prices.costs, axis=1) for prices in execute("screening", tasks, {})], axis=0)
         return [distinct[at] for at in np.argsort(totals, kind="stable")]
 
     def _price(self, chosen: Allocation, execute: Execute) -> tuple[list[Prices], list[Prices], list[Prices]]:
         """On the validation batches beside `spread`, beside perfect foresight, and on each replication."""
         compared, size = [chosen, spread_allocation(self.instance)], self.design.validation
-        fresh = [Pricing(sample, compared) for sample in self._samples(Stream.VALIDATION, _batches(size))]
-        few = self._samples(Stream.FORESIGHT, _batches(min(size, FORESEEN_SCENARIOS)))
+        fresh = [
+            Pricing(sample, compared) for sample in self._samples(Stream.VALIDATION, self._batches(size))
+        ]
+        few = self._samples(Stream.FORESIGHT, self._batches(min(size, FORESEEN_SCENARIOS)))
         foreseen = [Pricing(sample, [chosen], foresee=True) for sample in few]
         repeated = [Pricing(sample, [chosen]) for sample in self._replication_samples]
         prices = execute("validating", fresh + foreseen + repeated, {})
@@ -180,7 +187,8 @@ class _Procedure:
                 "The bounds come from different samples, and by chance their means cross. The gap compares "
                 "costs on the same samples, so it is far more precise than their difference."
             )
-        advice = advise(self.design, upper, estimates.get("gap", Interval()), replications)
+        lower, gap = (estimates.get(name, Interval()) for name in ("lower", "gap"))
+        advice = advise(self.design, lower, upper, gap, replications)
         return self._result(advice=advice, replications=replications, **estimates)
 
     def _lower_and_gap(self, replications: list[Replication]) -> dict[str, Interval]:
@@ -223,15 +231,15 @@ class _Procedure:
             for size, seed in zip(sizes, seeds.tolist(), strict=True)
         ]
 
+    def _batches(self, size: int) -> list[int]:
+        """Nearly equal sizes, which do not depend on the number of workers."""
+        largest = min(LARGEST_BATCH, MAX_SCENARIO_PERIODS // self.instance.horizon)
+        count = max(min(BATCHES, size), math.ceil(size / largest))
+        return [size // count + (at < size % count) for at in range(count)]
+
     def _without_smallest(self, allocation: Allocation) -> Allocation:
         smallest = [der.id for der in ders_by_size(self.instance) if der.id in allocation][-1]
         return {der: node for der, node in allocation.items() if der != smallest}
-
-
-def _batches(size: int) -> list[int]:
-    """Nearly equal sizes, which do not depend on the number of workers."""
-    count = max(min(BATCHES, size), math.ceil(size / LARGEST_BATCH))
-    return [size // count + (at < size % count) for at in range(count)]
 
 
 def _objective(replication: Replication) -> float:

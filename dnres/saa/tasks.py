@@ -15,7 +15,8 @@ from dnres import api
 from dnres.checker import VerificationError, verify
 from dnres.errors import DnresError
 from dnres.instance import Instance
-from dnres.instance.sampling import sample
+from dnres.instance.sampling import lines_at_risk, sample
+from dnres.instance.schema import Scenario
 from dnres.islands import warm_up
 from dnres.methods import find_method
 from dnres.monitor import Monitor
@@ -95,6 +96,15 @@ def run_task(task: Solving | Pricing) -> Any:
     if isinstance(task, Solving):
         find_method(task.method)
     return task.run()
+
+
+def fails_in_least_damage(instance: Instance, allocation: Mapping[str, str], options: Options) -> bool:
+    """Whether it is infeasible when only the sure failures occur, a case that samples can miss."""
+    _warm_up()
+    failed = tuple(line.id for line in lines_at_risk(instance) if line.failure_probability == 1)
+    mildest = instance.with_scenarios([Scenario(id="least-damage", weight=1.0, failed=failed)])
+    recourse = make_recourse(mildest, options, _monitor(options, 1))
+    return evaluate_allocation(mildest, recourse, allocation).infeasible_scenario is not None
 
 
 def _price(instance: Instance, allocation: Mapping[str, str], options: Options) -> tuple[Costs, bool]:

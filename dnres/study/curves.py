@@ -76,7 +76,9 @@ def _claims(exact: Result, benders: Result, *baselines: Result) -> list[Claim]:
     optimum, curve = exact.objective or 0.0, exact.performance
     apart = float(np.abs(np.subtract(curve, benders.performance)).max())
     losses = [excess(result.objective or 0.0, optimum) for result in baselines]
-    ahead = np.max([result.performance for result in baselines], axis=0) > np.add(curve, 0.01)
+    rival = np.max([result.performance for result in baselines], axis=0)
+    ahead = [int((rival > np.add(result.performance, 0.01)).sum()) for result in (exact, benders)]
+    dearer = max(optimum, benders.objective or 0.0)
     rising = all(later >= earlier - SAME for earlier, later in pairwise(curve))
     return [
         Claim(
@@ -86,10 +88,11 @@ def _claims(exact: Result, benders: Result, *baselines: Result) -> list[Claim]:
             f"{apart:.2f} points, as equally cheap schedules need not be the same",
         ),
         Claim(
-            "Both outperform best of random and the single allocation",
-            min(losses) > 0,
-            f"these cost {losses[0]:.1%} and {losses[1]:.1%} more; one of them is ahead in "
-            f"{ahead.sum()} of {len(curve) - 1} periods",
+            "Both cost less than best of random and the single allocation",
+            all(excess(result.objective or 0.0, dearer) > 0 for result in baselines),
+            f"these cost {losses[0]:.1%} and {losses[1]:.1%} more than the optimum; in performance, "
+            f"one of them leads enumeration in {ahead[0]} and Benders in {ahead[1]} of "
+            f"{len(curve) - 1} periods",
         ),
         Claim(
             "Performance is lowest after the storm, then rises to almost, but not fully, 100%",

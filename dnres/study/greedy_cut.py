@@ -52,7 +52,7 @@ def greedy_cut_savings(scope: Scope) -> Section:
         [
             Claim(
                 "The greedy cut significantly reduces branch-and-bound nodes",
-                nodes[1] < (1 - _SIGNIFICANT) * nodes[0] and fewer >= _SIGNIFICANT * len(cut),
+                _saves_nodes(without, cut),
                 f"from {nodes[0]:,} to {nodes[1]:,} nodes, with fewer in {fewer} of {len(cut)} MILPs "
                 f"(significant means {_SIGNIFICANT:.0%} fewer, and fewer in {_SIGNIFICANT:.0%} of them); "
                 f"{at_root[0]} end at the root without it. Time goes from {seconds[0]:.0f} s to "
@@ -60,6 +60,16 @@ def greedy_cut_savings(scope: Scope) -> Section:
             )
         ],
     )
+
+
+def _saves_nodes(without: Sequence[Effort], cut: Sequence[Effort]) -> bool | None:
+    """None if too few MILPs branch without the cut: one that ends at the root has no nodes to save."""
+    needed = max(_SIGNIFICANT * len(cut), 1)
+    if sum(effort.nodes > 1 for effort in without) < needed:
+        return None
+    before, after = (sum(effort.nodes for effort in efforts) for efforts in (without, cut))
+    fewer = sum(other.nodes < one.nodes for one, other in zip(without, cut, strict=True))
+    return after < (1 - _SIGNIFICANT) * before and fewer >= needed
 
 
 def _efforts(instance: Instance, allocations: Sequence[Mapping[str, str]], greedy_cut: bool) -> list[Effort]:

@@ -46,11 +46,14 @@ class Scope:
 @dataclass(frozen=True)
 class Claim:
     statement: str
-    holds: bool
+    holds: bool | None
+    """None where the experiment could not have shown it either way."""
     evidence: str
 
     @property
     def verdict(self) -> str:
+        if self.holds is None:
+            return "not testable here"
         return "holds" if self.holds else "does not hold"
 
 

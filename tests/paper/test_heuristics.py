@@ -117,3 +117,8 @@ def test_ders_that_cannot_run_together():
     assert list(spread.allocation) == ["G0"]
     assert "'G1' is left out" in spread.notes[-1]
     assert dnres.solve(instance, "random").allocation == {}
+
+
+def test_random_reports_the_draws_that_it_made():
+    assert "best of 6 random" in dnres.solve("example4", "random", draws=6).notes[0]
+    assert "best of 0 random" in dnres.solve("example4", "random", draws=10**7, time_limit=0).notes[0]

@@ -164,6 +164,7 @@ def test_the_command_prints_and_saves(cli, feeder, tiny, tmp_path):
         (["feeder36", "--validation", 10**9], "at most"),
         (["feeder36", "--scenarios", 0], "at least 1"),
         (["feeder36", "--confidence", 95], "0.95"),
+        (["feeder36", "--confidence", "nan"], "0.95"),
         (["feeder36", "--method", "serch"], "search"),
         (["feeder36", "--workers", 0], "from 1"),
         (["feeder36", "--sampling", "sobol"], "latin-hypercube"),
@@ -181,7 +182,9 @@ def test_bad_requests_exit_2_with_the_remedy(cli, arguments, remedy):
 )
 def test_advice_follows_the_gap(gap, high, words):
     solved = Replication(seed=0, status="optimal", stopped="finished", objective=1, bound=1, allocation={})
-    assert words in advise(Design(), Interval(mean=1000), Interval(mean=gap, low=0, high=high), [solved])
+    assert words in advise(
+        Design(), Interval(), Interval(mean=1000), Interval(mean=gap, low=0, high=high), [solved]
+    )
 
 
 def test_a_stored_result_opens_and_a_newer_one_is_refused(tmp_path):
@@ -190,3 +193,37 @@ def test_a_stored_result_opens_and_a_newer_one_is_refused(tmp_path):
     (newer := tmp_path / "newer.json").write_text(json.dumps({**json.loads(stored.read_text()), "format": 2}))
     with pytest.raises(InputError, match="upgrade"):
         load_saa(newer)
+
+
+@pytest.mark.parametrize(("low", "high"), [(181, 8019), (40, 60)])
+def test_a_zero_gap_is_distrusted_when_the_validation_disagrees(low, high):
+    costs = {"objective": 100, "bound": 100, "chosen_cost": 100}
+    solved = [Replication(seed=0, status="optimal", stopped="finished", allocation={}, **costs)] * 2
+    lower, gap = Interval(mean=100, low=100, high=100), Interval(mean=0, low=0, high=0)
+    upper = Interval(mean=(low + high) / 2, low=low, high=high)
+    assert "rare, costly storms" in advise(Design(), lower, upper, gap, solved)
+
+
+def test_an_optimum_of_zero_is_proven_and_no_saving_exceeds_the_cost():
+    costs = {"objective": 0, "bound": 0, "chosen_cost": 50}
+    solved = Replication(seed=0, status="optimal", stopped="finished", allocation={}, **costs)
+    advice = advise(Design(), Interval(), Interval(mean=40), Interval(mean=50, low=0, high=90), [solved])
+    assert "100.00% of the cost. Try --scenarios" in advice
+
+
+def test_an_allocation_that_is_infeasible_without_damage_is_dropped(monkeypatch):
+    ders = [
+        {"id": der, "p_max": 0.5, "q_max": 0.2, "droop": {"slope": 0, "v_ref": reference}}
+        for der, reference in (("G1", 1.0), ("G2", 1.04))
+    ]
+    lines = [{**line, "r": 0, "x": 0, "failure_probability": 0.9999} for line in document()["lines"]]
+    clash = {"allocation": {"G1": "3", "G2": "6"}}
+    altering_replications(monkeypatch, lambda found: found.model_copy(update=clash))
+    result = run_saa(dnres.load({**document(), "ders": ders, "lines": lines}), **TINY)
+    assert len(result.allocation) == 1
+    assert "when no line fails" in result.notes[0]
+
+
+def test_batches_fit_a_long_horizon():
+    instance = dnres.load({**document(), "periods": 20_000})
+    assert procedure._Procedure(instance, "search", Design(), dnres.Options())._batches(5000) == [250] * 20

@@ -1,6 +1,5 @@
 """`dnres saa` and `dnres study`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,6 @@ from typer import Option
 
 from dnres.cli import arguments as shared
 from dnres.cli.terminal import say
-from dnres.errors import InputError
 
 POSITION = 60
 
@@ -45,26 +43,14 @@ def saa(
     out: shared.OutOption = None,
 ) -> None:
     """Choose an allocation from sampled storms, and estimate how far from optimal it is."""
+    from dnres.cli.delivery import check_out, save_and_print
     from dnres.cli.saa_view import log_step, print_saa
-    from dnres.files import check_writable
     from dnres.saa import run_saa
 
-    if out:
-        check_writable(out)
-        if out.exists() and Path(instance).exists() and out.samefile(instance):
-            raise InputError(f"--out {out} would overwrite the instance; name another file")
+    check_out(out, instance)
     settings = {name: value for name, value in context.params.items() if name not in ("as_json", "out")}
     result = run_saa(on_progress=log_step, **settings)
-    try:
-        if out:
-            result.save(out)
-    finally:  # A full disk must not cost the user the answer.
-        if as_json:
-            for note in result.notes:
-                say(note, stderr=True)
-            sys.stdout.write(result.to_json())
-        else:
-            print_saa(result)
+    save_and_print(result, out, as_json, lambda: print_saa(result))
     raise typer.Exit(130 if result.stopped == "interrupt" else 0)
 
 
@@ -80,5 +66,5 @@ def study(
     from dnres.study import run_study
 
     for claim in run_study(out, quick=quick, workers=workers, on_progress=log_step):
-        say(f"{claim.verdict:14} {claim.statement}")
+        say(f"{claim.verdict:17} {claim.statement}")
     say(f"\nWrote {out / 'README.md'}")
