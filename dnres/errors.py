@@ -53,8 +53,9 @@ class InvalidDocumentError(InputError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A clause to append to a message, naming the nearest known word; empty if none is near."""
-    nearest = difflib.get_close_matches(name.strip().lower(), list(known), n=1, cutoff=0.6)
-    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+    by_lower_case = {word.lower(): word for word in known}
+    nearest = difflib.get_close_matches(name.strip().lower(), list(by_lower_case), n=1)
+    return f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

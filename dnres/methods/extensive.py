@@ -16,7 +16,7 @@ from dnres.model.start import rounded_allocation, start_values
 from dnres.model.units import Units
 from dnres.monitor import Monitor
 from dnres.options import Options
-from dnres.result import Outcome, Plan, dark_plan
+from dnres.result import Outcome, Plan, dark_plan, is_proven
 from dnres.result.schema import ROUNDING
 from dnres.solvers import Settings, Solution, check_available, solve_model
 
@@ -43,6 +43,9 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     heuristic_cost = run.cost
     solution = run.solve_milp(model, start)
     work = {"columns": model.nvars, "rows": model.ncons, "nodes": solution.nodes}
+    ended_short = solution.status == "feasible" and not monitor.should_stop()
+    if ended_short and not is_proven(run.cost, run.bound, options.gap):
+        return Outcome(run.plan, run.bound, work, notes=["The solver ended short of a proof; try `search`."])
     if solution.status == "optimal" or run.cost < heuristic_cost * (1 - ROUNDING):
         return Outcome(run.plan, run.bound, work)
     return Outcome(

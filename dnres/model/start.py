@@ -38,7 +38,7 @@ def rounded_allocation(instance: Instance, w: xr.DataArray) -> dict[str, str]:
     """An allocation near a fractional `w`: each DER takes the site with most of its type left."""
     types = Types(FeederData(instance))
     left = w.transpose("site", "der").values @ types.same
-    unplaced, allocation = np.ones(len(instance.ders), dtype=bool), {}
+    unplaced, allocation = np.ones(len(instance.ders), dtype=bool), dict[str, str]()
     while len(allocation) < instance.der_budget and (left * unplaced).max(initial=0) > LEAST_SHARE:
         site, der = np.unravel_index((left * unplaced).argmax(), left.shape)
         allocation[instance.ders[der].id] = w.indexes["site"][site]

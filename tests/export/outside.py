@@ -25,9 +25,13 @@ def scip(model, solution):
 
     solver = pyscipopt.Model()
     solver.hideOutput()
-    solver.readProblem(str(model))
+    from dnres.solvers.adapters.scip import c_numbers
+
+    with c_numbers():
+        solver.readProblem(str(model))
     solver.optimize()
-    solver.writeBestSol(str(solution))
+    with c_numbers():
+        solver.writeBestSol(str(solution))
     return solver.getObjVal()
 
 

@@ -1,5 +1,6 @@
 """Ways in which linopy or a solver gives a wrong answer without a word."""
 
+import locale
 import subprocess
 import sys
 
@@ -184,3 +185,18 @@ for found in availability():
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert not list(tmp_path.iterdir())
+
+
+def test_scip_survives_a_numeric_locale_that_python_misnames():
+    pytest.importorskip("pyscipopt")
+    previous = locale.setlocale(locale.LC_NUMERIC)
+    try:
+        locale.setlocale(locale.LC_NUMERIC, "C.UTF-8")  # Importing OpenDSSDirect does this.
+    except locale.Error:
+        pytest.skip("needs the locale C.UTF-8")
+    try:
+        model = linopy.Model()
+        model.add_objective(1.0 * model.add_variables(lower=1.5, upper=9, integer=True))
+        assert solve_model(model, Settings("scip")).objective == 2
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, previous)

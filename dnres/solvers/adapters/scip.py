@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import locale
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -93,12 +96,24 @@ def _parameters(settings: Settings, watch: Watch) -> dict[str, Any]:
     }
 
 
+@contextmanager
+def c_numbers() -> Iterator[None]:
+    """Around its file calls PySCIPOpt restores the locale by a guessed name, which fails for C.UTF-8."""
+    previous = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, previous)
+
+
 def _load(model: Any, program: Program) -> list[Any]:
     """Through a file, which is several times quicker than PySCIPOpt's expressions."""
     with scratch_folder() as scratch:
         with (scratch / "model.mps").open("w") as stream:
             stream.writelines(numbered_mps(program))
-        model.readProblem(str(scratch / "model.mps"))
+        with c_numbers():
+            model.readProblem(str(scratch / "model.mps"))
     return sorted(model.getVars(), key=lambda column: int(column.name[1:]))
 
 
