@@ -117,7 +117,7 @@ def _finishing_seconds(instance: Instance) -> float:
     steps = (1 + len(scenario.failed) // max(instance.crews, 1) for scenario in instance.scenarios)
     dispatches = sum(min(step, instance.horizon) for step in steps)
     size = 50 + len(instance.lines) + 2 * len(instance.loads)
-    return 1e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
+    return 1.5e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
 
 
 def _checked_allocation(instance: Instance, allocation: Mapping[str, str]) -> dict[str, str]:
