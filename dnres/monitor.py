@@ -63,12 +63,12 @@ class Monitor:
 
     @contextmanager
     def building(self) -> Iterator[None]:
-        """Count the block as model building, not solving."""
-        start = time.monotonic()
+        """Count the block as model building, not solving. Nested blocks count once."""
+        start, before = time.monotonic(), self.build_seconds
         try:
             yield
         finally:
-            self.build_seconds += time.monotonic() - start
+            self.build_seconds = before + time.monotonic() - start
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
