@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import ModuleType
 from typing import NamedTuple
 
@@ -56,6 +56,12 @@ def suggest(name: str, known: Iterable[str]) -> str:
     by_lower_case = {word.lower(): word for word in known}
     nearest = difflib.get_close_matches(name.strip().lower(), list(by_lower_case), n=1)
     return f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+
+
+def some(names: Collection[str], shown: int = 5) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(list(names)[:shown]) + more
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -28,5 +28,7 @@ RecourseOption = Annotated[
     str, Option(help="How to schedule a scenario: search, milp or greedy (a heuristic).")
 ]
 FormulationOption = Annotated[str, Option(help="The form of the MILP: strong or textbook.")]
+DrawsOption = Annotated[int, Option(help="How many allocations `random` tries.")]
+PlaceAllOption = Annotated[bool, Option("--place-all", help="Make `benders-paper` place every DER.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 OutOption = Annotated[Path | None, Option(metavar="FILE", help="Write the JSON document to this file.")]

@@ -6,6 +6,8 @@ from collections.abc import Collection, Container
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from dnres.errors import some
+
 Kind = Literal["line", "switch", "transformer"]
 
 ALL_PHASES = frozenset({1, 2, 3})
@@ -80,11 +82,6 @@ class Network:
         """Record what happened to some elements, unless there are none."""
         if names:
             self.notes.append(f"{what} ({len(names):,}): {some(names)}")
-
-
-def some(names: Collection[str], shown: int = 5) -> str:
-    more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
-    return ", ".join(list(names)[:shown]) + more
 
 
 def unused_name(wanted: str, taken: Container[str]) -> str:

@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from dnres.errors import InputError
-from dnres.feeders.network import Branch, Demand, Network, some, unused_name
+from dnres.errors import InputError, some
+from dnres.feeders.network import Branch, Demand, Network, unused_name
 from dnres.feeders.options import ImportOptions, look_up
 from dnres.instance import Tree
 

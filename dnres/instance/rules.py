@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dnres.documents import place_of
-from dnres.errors import Fault
+from dnres.errors import Fault, some
 from dnres.instance.limits import MAX_PER_UNIT, MAX_RECORDS, MAX_SCENARIO_PERIODS
 from dnres.instance.schema import id_text
 from dnres.instance.tree import Tree
@@ -57,11 +57,6 @@ def _number(record: Document, key: str) -> float | None:
     return value if isinstance(value, int | float) else None
 
 
-def _some(names: list[Any]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(map(repr, names[:_NAMES_SHOWN])) + more
-
-
 def _unique_ids(document: Document) -> Iterator[Finding]:
     for key in MAX_RECORDS:
         field = "node" if key in ("loads", "sites") else "id"
@@ -100,8 +95,8 @@ def _one_tree(document: Document) -> Iterator[Finding]:
             yield ("lines", at), "closes a loop"
         else:
             path = tree.lines_between(tree.index[one], tree.index[other])
-            names = [document["lines"][positions[step]].get("id") for step in path]
-            yield ("lines", at), f"closes a loop with {_some(names)}; remove one of these lines"
+            names = [repr(document["lines"][positions[step]].get("id")) for step in path]
+            yield ("lines", at), f"closes a loop with {some(names, _NAMES_SHOWN)}; remove one of these lines"
 
 
 def _known_nodes(document: Document) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnres.instance.schema import V2_CEILING
 from dnres.islands.blocks import Island
 from dnres.islands.feeder import Feeder
 from dnres.islands.kernels import Floats, Ints
@@ -88,7 +89,7 @@ class IslandSolver:
 def idle_dispatch(feeder: Feeder, island: Island) -> IslandDispatch | None:
     """Serve nothing. That is feasible if the island's DERs agree on a voltage."""
     references = {droop.v2 for kind, _ in island.ders if (droop := feeder.ders[kind].droop)} or {1.0}
-    if len(references) > 1 or max(references) > 2:
+    if len(references) > 1 or max(references) > V2_CEILING:
         return None
     outputs = np.tile([0.0, 0.0, references.pop()], (len(island.ders), 1))
     return IslandDispatch(0.0, math.inf, -1, np.zeros(0, np.int64), np.zeros(0), outputs)

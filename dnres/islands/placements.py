@@ -46,10 +46,10 @@ def list_placements(feeder: Feeder, prefix: Placement = ()) -> Ints:
     return rows
 
 
-def placement_chunks(feeder: Feeder, most: int, prefix: Placement = ()) -> Iterator[tuple[Placement, Ints]]:
-    """All placements, at most `most` at a time, each chunk with the prefix that its rows share."""
+def placement_chunks(feeder: Feeder, most: int, prefix: Placement = ()) -> Iterator[Ints]:
+    """All placements, at most `most` at a time."""
     if count_placements(feeder, prefix) <= most:
-        yield prefix, list_placements(feeder, prefix)
+        yield list_placements(feeder, prefix)
     else:
         for site in range(first_site(feeder, prefix), feeder.unplaced + 1):
             yield from placement_chunks(feeder, most, (*prefix, site))

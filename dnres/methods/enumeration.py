@@ -27,7 +27,7 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     best = dark_plan(instance)
     incumbent, seen_bound, unseen_bound = best.cost(instance), math.inf, engine.family_bound()
     work: Counter[str] = Counter()
-    for _, rows in placement_chunks(engine.feeder, _CHUNK):
+    for rows in placement_chunks(engine.feeder, _CHUNK):
         hopes = engine.objective_bounds(rows, engine.reach_bounds)
         for at in np.argsort(hopes, kind="stable").tolist():
             monitor.report(incumbent, min(incumbent, seen_bound, unseen_bound) if exact else None)

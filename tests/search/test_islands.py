@@ -150,7 +150,7 @@ def test_placements_cover_each_allocation_once_up_to_interchangeable_ders(instan
     def essence(allocation):
         return tuple(sorted((rating[der], node) for der, node in allocation.items()))
 
-    rows = [tuple(row) for _, chunk in placement_chunks(feeder, 5) for row in chunk.tolist()]
+    rows = [tuple(row) for chunk in placement_chunks(feeder, 5) for row in chunk.tolist()]
     assert len(rows) == count_placements(feeder)
     assert sorted(essence(feeder.allocation(row)) for row in rows) == sorted(
         set(map(essence, BruteForce(instance).allocations()))

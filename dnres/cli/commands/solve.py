@@ -36,10 +36,8 @@ def solve(
     recourse: shared.RecourseOption = "search",
     formulation: shared.FormulationOption = "strong",
     greedy_cut: GreedyCutOption = True,
-    draws: Annotated[int, typer.Option(help="How many allocations `random` tries.")] = 20,
-    place_all: Annotated[
-        bool, typer.Option("--place-all", help="Make `benders-paper` place every DER.")
-    ] = False,
+    draws: shared.DrawsOption = 20,
+    place_all: shared.PlaceAllOption = False,
     repairs: RepairsOption = None,
     as_json: shared.JsonOption = False,
     out: shared.OutOption = None,

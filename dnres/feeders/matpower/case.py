@@ -6,10 +6,10 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from dnres.errors import InputError
+from dnres.errors import InputError, some
 from dnres.feeders.matpower.interpreter import INDEXES, Interpreter
 from dnres.feeders.matpower.tokens import NotUnderstoodError
-from dnres.feeders.network import Branch, Demand, Kind, Network, significant, some, unused_name
+from dnres.feeders.network import Branch, Demand, Kind, Network, significant, unused_name
 from dnres.files import read_text
 
 MAX_CASE_BYTES = 20 * 2**20

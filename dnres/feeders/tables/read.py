@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from dnres.documents import check_format
-from dnres.errors import Fault, InputError, InvalidDocumentError, suggest
-from dnres.feeders.network import KM_PER_UNIT, Branch, Demand, Kind, Network, significant, some, unused_name
+from dnres.errors import Fault, InputError, InvalidDocumentError, some, suggest
+from dnres.feeders.network import KM_PER_UNIT, Branch, Demand, Kind, Network, significant, unused_name
 from dnres.feeders.options import ImportOptions
 from dnres.feeders.tables.layout import LOAD_TERMS, NUMBER_SETTINGS, TEXT_SETTINGS, squeezed
 from dnres.feeders.tables.records import Table, typed, typed_tables
