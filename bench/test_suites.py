@@ -5,9 +5,9 @@ from statistics import median
 
 import pytest
 
-from dnres.harness.isolation import execute
-from dnres.harness.jobs import plan_suite
-from dnres.harness.verdicts import judge
+from dnres.harness.judging.verdicts import judge
+from dnres.harness.planning.jobs import plan_suite
+from dnres.harness.running.isolation import execute
 
 MANIFEST, JOBS = plan_suite(os.environ.get("DNRES_SUITE", "smoke"))
 

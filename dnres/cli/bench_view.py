@@ -4,11 +4,12 @@ import json
 from dataclasses import asdict
 
 from dnres.cli.terminal import amount, console, printable, say, table
-from dnres.harness import Comparison, Run, leaderboard, tables
+from dnres.harness import Comparison, Run, leaderboard
 from dnres.harness.bench import Listener
 from dnres.harness.gate import formats
-from dnres.harness.jobs import Agenda
-from dnres.harness.verdicts import Judged
+from dnres.harness.judging.verdicts import Judged
+from dnres.harness.planning.jobs import Agenda
+from dnres.harness.scoring import tables
 
 _STYLES = {"wrong": "bold red", "no_answer": "yellow", "skipped": "dim"}
 

@@ -1,11 +1,11 @@
 """Suites, isolated runs, verdicts, statistics and comparison. docs/benchmarks.md describes these names."""
 
 from dnres.harness.bench import run_suite
+from dnres.harness.folders.run import Run, load_run
+from dnres.harness.folders.store import is_run
 from dnres.harness.gate import Comparison, Rules, compare_folders
 from dnres.harness.generator import generate
-from dnres.harness.run import Run, load_run
-from dnres.harness.scores import leaderboard
-from dnres.harness.store import is_run
+from dnres.harness.scoring.scores import leaderboard
 
 __all__ = [
     "Comparison",

@@ -12,12 +12,12 @@ from dnres.cluster import run_tasks
 from dnres.cluster.tasks import check_workers
 from dnres.errors import InputError
 from dnres.files import write_text
-from dnres.harness.isolation import execute
-from dnres.harness.jobs import Job, plan_suite
-from dnres.harness.run import Run, grouped, load_run
-from dnres.harness.scores import check_shift
-from dnres.harness.store import Folder
-from dnres.harness.verdicts import Judged, judge
+from dnres.harness.folders.run import Run, grouped, load_run
+from dnres.harness.folders.store import Folder
+from dnres.harness.judging.verdicts import Judged, judge
+from dnres.harness.planning.jobs import Job, plan_suite
+from dnres.harness.running.isolation import execute
+from dnres.harness.scoring.scores import check_shift
 
 
 class Listener:

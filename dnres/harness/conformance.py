@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, ClassVar
 
-from dnres.harness.isolation import execute
-from dnres.harness.jobs import plan_runs
-from dnres.harness.run import Run
-from dnres.harness.suite import Settings, Suite
-from dnres.harness.verdicts import Judged
+from dnres.harness.folders.run import Run
+from dnres.harness.judging.verdicts import Judged
+from dnres.harness.planning.jobs import plan_runs
+from dnres.harness.planning.suite import Settings, Suite
+from dnres.harness.running.isolation import execute
 
 OVERRUN_SHARE, OVERRUN_SECONDS = 0.1, 2.0
 

@@ -7,11 +7,11 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field, JsonValue
 
 from dnres.documents import Record
-from dnres.harness.suite import Axis
 from dnres.result.schema import Status
 
 FORMAT = 1
 
+Axis = Literal["nodes", "scenarios", "failures", "ders", "sites"]
 Ending = Literal["finished", "time_limit", "hang", "crash", "out_of_memory", "skipped"]
 BREAKDOWNS = ("hang", "crash", "out_of_memory")
 

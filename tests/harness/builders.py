@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import pytest
 
 from dnres import methods
+from dnres.harness.folders.run import Run
+from dnres.harness.folders.store import Folder
 from dnres.harness.records import Machine, Manifest, Measurement, Size, Slot
-from dnres.harness.run import Run
-from dnres.harness.store import Folder
 from tests.support import REPOSITORY
 
 MACHINE = Machine(cpu="Test CPU", cores=2, memory_gb=8, system="Linux x86_64")

@@ -3,9 +3,10 @@
 import pytest
 
 import dnres
-from dnres.harness import isolation, load_run
+from dnres.harness import load_run
 from dnres.harness.conformance import MethodConformance
-from dnres.harness.jobs import plan_suite
+from dnres.harness.planning.jobs import plan_suite
+from dnres.harness.running import isolation
 from dnres.solvers import availability
 from tests.cluster.dask_cluster import is_gone, wait_until
 from tests.harness.builders import suite_file

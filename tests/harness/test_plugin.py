@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from dnres.harness.conformance import MethodConformance
-from dnres.harness.jobs import plan_suite
+from dnres.harness.planning.jobs import plan_suite
 from tests.harness.builders import installed
 from tests.support import REPOSITORY
 

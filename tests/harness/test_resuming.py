@@ -9,7 +9,7 @@ import pytest
 
 import dnres
 from dnres.harness import load_run
-from dnres.harness.jobs import plan_suite
+from dnres.harness.planning.jobs import plan_suite
 from tests.cluster.dask_cluster import dask_cluster, is_gone, wait_until
 from tests.harness.builders import suite_file
 

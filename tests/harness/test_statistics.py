@@ -4,10 +4,11 @@ import math
 
 import pytest
 
-from dnres.harness import leaderboard, load_run, tables
-from dnres.harness.integrals import dual_integral, primal_integral
+from dnres.harness import leaderboard, load_run
+from dnres.harness.judging.integrals import dual_integral, primal_integral
 from dnres.harness.records import Known
-from dnres.harness.scores import performance_profiles, seed_spreads
+from dnres.harness.scoring import tables
+from dnres.harness.scoring.scores import performance_profiles, seed_spreads
 from tests.harness.builders import HOSTILE, measured, run_of, timed_out, unanswered
 from tests.support import REPOSITORY
 

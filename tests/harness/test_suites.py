@@ -1,8 +1,8 @@
 import pytest
 
 import dnres
-from dnres.harness.jobs import plan_suite
-from dnres.harness.suite import bundled_suites
+from dnres.harness.planning.jobs import plan_suite
+from dnres.harness.planning.suite import bundled_suites
 from dnres.instance.sampling import sample
 from tests.harness.builders import suite_file
 from tests.support import REPOSITORY

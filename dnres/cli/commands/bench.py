@@ -38,7 +38,7 @@ def bench(
     """Run a suite, each run in its own process, and check every answer. Exits 1 on a wrong one."""
     from dnres.cli import bench_view
     from dnres.harness import run_suite
-    from dnres.harness.jobs import plan_suite
+    from dnres.harness.planning.jobs import plan_suite
 
     if dry_run:
         bench_view.print_agenda(plan_suite(suite), as_json)

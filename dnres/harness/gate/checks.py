@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from dnres.harness.judging.verdicts import Judged, proves
 from dnres.harness.records import BREAKDOWNS, Measurement
-from dnres.harness.verdicts import Judged, proves
 
 Kind = Literal["wrong answer", "lost solve", "missing run", "more work", "slowdown", "skipped", "changed"]
 

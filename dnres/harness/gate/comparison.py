@@ -8,12 +8,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from dnres.errors import InputError
+from dnres.harness.folders.run import Run, grouped, load_run
+from dnres.harness.folders.store import is_run
 from dnres.harness.gate.checks import Issue, Kind, lost_answers, more_work
 from dnres.harness.gate.timing import Calibration, Repeats, Timing, compare_times
+from dnres.harness.judging.verdicts import Judged
 from dnres.harness.records import Cell
-from dnres.harness.run import Run, grouped, load_run
-from dnres.harness.store import is_run
-from dnres.harness.verdicts import Judged
 
 BASELINE, NEW_RUN = "the baseline", "the new run"
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from statistics import NormalDist, fmean, median, median_low
 
 from dnres.harness.records import Cell, Machine, Measurement
-from dnres.harness.scores import RESOLUTION
+from dnres.harness.scoring.scores import RESOLUTION
 
 FALSE_ALARM_RATE = 0.01
 """For a whole comparison, however many runs it has."""

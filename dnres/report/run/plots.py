@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from markupsafe import Markup
 
 from dnres.harness import Run
+from dnres.harness.judging.verdicts import Judged
 from dnres.harness.records import Size
-from dnres.harness.scores import RESOLUTION, mostly_solved, performance_profiles, typical_seconds
-from dnres.harness.tables import AXIS_WORDS, by_instance
-from dnres.harness.verdicts import Judged
+from dnres.harness.scoring.scores import RESOLUTION, mostly_solved, performance_profiles, typical_seconds
+from dnres.harness.scoring.tables import AXIS_WORDS, by_instance
 from dnres.report.page import PALETTE, figure_svg, new_figure
 from dnres.report.run.trend import Point
 

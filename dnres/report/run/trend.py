@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dnres.harness import Run
-from dnres.harness.run import grouped
-from dnres.harness.scores import shifted_geometric_mean
-from dnres.harness.tables import NOTHING, Table, figure
+from dnres.harness.folders.run import grouped
+from dnres.harness.scoring.scores import shifted_geometric_mean
+from dnres.harness.scoring.tables import NOTHING, Table, figure
 
 
 class Point(NamedTuple):

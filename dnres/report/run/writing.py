@@ -10,9 +10,10 @@ from statistics import median
 
 from dnres.errors import InputError
 from dnres.files import write_text
-from dnres.harness import Run, leaderboard, load_run, markdown, tables
-from dnres.harness.scores import check_shift
-from dnres.harness.tables import Table, figure
+from dnres.harness import Run, leaderboard, load_run
+from dnres.harness.scoring import markdown, tables
+from dnres.harness.scoring.scores import check_shift
+from dnres.harness.scoring.tables import Table, figure
 from dnres.report.page import render_page
 from dnres.report.run import plots
 from dnres.report.run.trend import trend_of, trend_table

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from dnres.files import spreadsheet_text
-from dnres.harness.integrals import dual_integral, primal_integral
+from dnres.harness.folders.store import Folder
+from dnres.harness.judging.integrals import dual_integral, primal_integral
+from dnres.harness.judging.verdicts import Judged, judge
 from dnres.harness.records import Manifest, Measurement, Slot
-from dnres.harness.store import Folder
-from dnres.harness.verdicts import Judged, judge
 
 if TYPE_CHECKING:
     import pandas

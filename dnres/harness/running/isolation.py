@@ -16,11 +16,11 @@ from dnres.checker import verify
 from dnres.cluster.child import Child, Inbox
 from dnres.cluster.remote import is_abandoned
 from dnres.errors import DnresError
-from dnres.harness.calibration import Stalls
-from dnres.harness.jobs import Job
-from dnres.harness.measuring import serve_job
+from dnres.harness.planning.jobs import Job
 from dnres.harness.provenance import this_machine
 from dnres.harness.records import FORMAT, Measurement, Progress, Request
+from dnres.harness.running.calibration import Stalls
+from dnres.harness.running.measuring import serve_job
 from dnres.options import parse_options
 from dnres.result import Result, load_result
 

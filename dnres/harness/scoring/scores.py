@@ -10,11 +10,11 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from dnres.errors import InputError
-from dnres.harness.integrals import dual_integral, primal_integral
+from dnres.harness.folders.run import Run, grouped
+from dnres.harness.judging.integrals import dual_integral, primal_integral
+from dnres.harness.judging.verdicts import Judged
+from dnres.harness.planning.suite import MAX_SECONDS
 from dnres.harness.records import BREAKDOWNS
-from dnres.harness.run import Run, grouped
-from dnres.harness.suite import MAX_SECONDS
-from dnres.harness.verdicts import Judged
 
 RESOLUTION = 1e-3
 """Seconds. No time counts as shorter in a ratio."""

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from dnres.harness import markdown
+from dnres.harness.folders.run import Run, grouped
+from dnres.harness.judging.verdicts import Judged
 from dnres.harness.records import BREAKDOWNS
-from dnres.harness.run import Run, grouped
-from dnres.harness.scores import Ratio, leaderboard, seed_spreads, time_ratio, typical_seconds
-from dnres.harness.verdicts import Judged
+from dnres.harness.scoring import markdown
+from dnres.harness.scoring.scores import Ratio, leaderboard, seed_spreads, time_ratio, typical_seconds
 
 NOTHING = "-"
 AXIS_WORDS = {

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from dnres.harness.judging.verdicts import Judged
 from dnres.harness.records import BREAKDOWNS
-from dnres.harness.verdicts import Judged
 
 
 def primal_integral(run: Judged) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, JsonValue, ValidationError, model_validator
 
@@ -13,6 +13,7 @@ from dnres.documents import Record, check_format, schema_faults
 from dnres.errors import InputError, InvalidDocumentError, suggest
 from dnres.files import read_text
 from dnres.harness.generator import Positive, Recipe
+from dnres.harness.records import Axis
 from dnres.instance.limits import MAX_RECORDS
 from dnres.instance.schema import Count, Id, Number
 
@@ -20,10 +21,9 @@ FORMAT = 1
 MAX_SUITE_BYTES = 2**20
 MAX_SECONDS = 30 * 24 * 3600
 
-Axis = Literal["nodes", "scenarios", "failures", "ders", "sites"]
 Settings = dict[str, JsonValue]
 
-_BUNDLED = Path(__file__).with_name("suites")
+_BUNDLED = Path(__file__).parents[1] / "suites"
 
 
 class Source(Record):

@@ -18,10 +18,10 @@ from pydantic import ValidationError
 from dnres import api, islands
 from dnres.checker import VerificationError
 from dnres.cluster.child import Channel
-from dnres.harness.calibration import calibrate
-from dnres.harness.jobs import Job
+from dnres.harness.planning.jobs import Job
 from dnres.harness.provenance import is_built_in, software
 from dnres.harness.records import Request
+from dnres.harness.running.calibration import calibrate
 from dnres.instance import Instance
 from dnres.methods import Method, find_method
 from dnres.monitor import Monitor

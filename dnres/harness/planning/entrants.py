@@ -6,8 +6,8 @@ import itertools
 from typing import NamedTuple
 
 from dnres.errors import InputError
+from dnres.harness.planning.suite import MAX_SECONDS, Group, Settings
 from dnres.harness.provenance import is_built_in
-from dnres.harness.suite import MAX_SECONDS, Group, Settings
 from dnres.options import Options, parse_options
 
 _SOLVER_ONLY_FOR_RECOURSE = ("enumerate", "random", "spread")

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from dnres.errors import InputError, suggest
 from dnres.harness.generator import generate
+from dnres.harness.planning.suite import Source
 from dnres.harness.records import Known, Size
-from dnres.harness.suite import Source
 from dnres.instance import Instance, bundled_names, catalogue, load, replace
 from dnres.instance.catalogue import bundled_path
 from dnres.instance.sampling import sample

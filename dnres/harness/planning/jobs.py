@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 from dnres.api import with_default_sample
 from dnres.errors import Fault, InputError, InvalidDocumentError, suggest, unknown_name
 from dnres.harness import provenance
-from dnres.harness.cases import Case, cases_of, catalogued, size_of
-from dnres.harness.entrants import Entrant, entrants_of, parse_preset
+from dnres.harness.planning.cases import Case, cases_of, catalogued, size_of
+from dnres.harness.planning.entrants import Entrant, entrants_of, parse_preset
+from dnres.harness.planning.suite import Group, Suite, find_suite, read_suite
 from dnres.harness.records import FORMAT, Cell, Known, Manifest, Request, Series, Size, Slot
-from dnres.harness.suite import Group, Suite, find_suite, read_suite
 from dnres.instance import Instance
 from dnres.methods import check_method
 from dnres.options import SOLVERS, Options

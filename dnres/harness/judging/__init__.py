@@ -1,0 +1,1 @@
+"""Whether one run is right, and how good it is."""

@@ -1,0 +1,1 @@
+"""Measuring one run, in a process of its own."""
