@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -84,23 +83,20 @@ class Folder:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The kernel drops this lock with the process, so a kill leaves none behind."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
+    """The kernel drops this lock with the process, so the file that a kill leaves behind stops nobody."""
+    from filelock import FileLock, Timeout
 
-    handle = os.open(folder, os.O_RDONLY)
+    lock = FileLock(folder / ".lock", timeout=0)
     try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another `dnres bench` is writing there") from None
-        except OSError:
-            pass  # Some network file systems cannot lock a folder.
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another `dnres bench` is writing there") from None
+    except (OSError, NotImplementedError):
+        pass  # Some network file systems cannot lock.
+    try:
         yield
     finally:
-        os.close(handle)
+        lock.release()
 
 
 def _read(path: Path, model: type[Stored], kind: str) -> Stored:
