@@ -10,6 +10,9 @@ from dnres.solvers.program import Vector
 
 SOLVER_INFINITY = 1e19
 """Solvers write 1e20, 1e30, 1e50 or more for "none"."""
+GRACE_SECONDS = 1.0
+"""How long a solver in another process has to hand in its answer after it was told to stop."""
+POLL_SECONDS = 0.05
 
 Listener = Callable[[float, float], None]
 

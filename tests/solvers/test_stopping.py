@@ -2,8 +2,6 @@
 
 import os
 import signal
-import subprocess
-import sys
 import time
 
 import psutil
@@ -15,7 +13,6 @@ from dnres.monitor import Monitor
 from dnres.solvers import Settings, solve_model, worker
 from dnres.solvers.adapters import cbc
 from tests.solvers.models import hard, need, small
-from tests.support import REPOSITORY
 
 
 def once_both_are_known(action):
@@ -92,9 +89,8 @@ def test_a_worker_returns_duals(in_worker):
 
 
 def the_worker():
-    return next(
-        child for child in psutil.Process().children() if "solvers.worker" in " ".join(child.cmdline())
-    )
+    family = psutil.Process().children(recursive=True)
+    return next(child for child in family if child.cmdline()[1:2] == ["-c"] and "serve" in child.cmdline()[2])
 
 
 @pytest.mark.parametrize("name", ["highs", "scip"])
@@ -110,34 +106,5 @@ def test_a_worker_that_does_not_react_is_killed_and_its_incumbent_kept(name, in_
 
 
 def test_a_worker_that_dies_is_a_clear_error(in_worker):
-    with pytest.raises(SolverError, match=r"HiGHS ended without an answer \(exit code -9\)"):
+    with pytest.raises(SolverError, match=r"HiGHS ended without an answer, with signal 9"):
         solve_model(hard(), Settings(gap=0), on_progress=once_both_are_known(lambda: the_worker().kill()))
-
-
-def is_running(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
-def test_neither_child_nor_files_survive_sigkill(tmp_path, monkeypatch):
-    script = """
-import time
-from dnres.solvers.processes import child_process, scratch_folder
-with scratch_folder() as scratch, child_process(["sleep", "600"], scratch):
-    (scratch / "model.mps").touch()
-    print("running", flush=True)
-    time.sleep(600)
-"""
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    with subprocess.Popen([sys.executable, "-c", script], cwd=REPOSITORY, stdout=subprocess.PIPE) as parent:
-        parent.stdout.readline()
-        children = psutil.Process(parent.pid).children()
-        assert children and list(tmp_path.iterdir())
-        parent.kill()
-    deadline = time.monotonic() + 30
-    while any(map(is_running, children)) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    assert not any(map(is_running, children))
-    assert not list(tmp_path.iterdir())

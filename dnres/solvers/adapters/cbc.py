@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 
 from dnres.errors import SolverError
+from dnres.processes import Process, scratch_folder
 from dnres.solvers.adapters.cbc_log import Log
 from dnres.solvers.interface import Settings
 from dnres.solvers.mps import number, numbered_mps
-from dnres.solvers.processes import GRACE_SECONDS, POLL_SECONDS, child_process, scratch_folder
 from dnres.solvers.program import Answer, Ending, Program, Vector
-from dnres.solvers.watch import Watch
+from dnres.solvers.watch import GRACE_SECONDS, POLL_SECONDS, Watch
 
 
 def version() -> str:
@@ -83,9 +83,7 @@ def _output(command: list[str], scratch: Path, watch: Watch) -> Iterator[str]:
     with (
         os.fdopen(ours, "rb", buffering=0) as reader,
         os.fdopen(theirs, "wb") as writer,
-        child_process(
-            command, scratch, cwd=scratch, stdin=subprocess.DEVNULL, stdout=writer, stderr=writer
-        ) as child,
+        Process(command, scratch=scratch, folder=scratch, stdout=theirs) as child,
     ):
         writer.close()
         poller = select.poll()
@@ -100,6 +98,8 @@ def _output(command: list[str], scratch: Path, watch: Watch) -> Iterator[str]:
                 with suppress(OSError):  # How Linux reports the end of a terminal's output.
                     chunk = reader.read(2**16)
                 if not chunk:
+                    child.wait(GRACE_SECONDS)
+                    yield from child.last_words().splitlines()
                     return
                 *lines, unfinished = (unfinished + chunk).split(b"\n")
                 yield from (line.decode(errors="replace").strip() for line in lines)

@@ -12,9 +12,9 @@ import numpy as np
 import pyscipopt
 
 from dnres.errors import SolverError
+from dnres.processes import scratch_folder
 from dnres.solvers.interface import Settings
 from dnres.solvers.mps import numbered_mps
-from dnres.solvers.processes import scratch_folder
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.watch import Watch
 

@@ -1,0 +1,20 @@
+"""Child processes. Neither they, their descendants nor their temporary files outlive this process.
+
+`run_program` runs a command under limits, `Child` runs a Python function and exchanges objects with it,
+and both are a `Process`.
+"""
+
+from dnres.processes.child import Channel, Child, Inbox
+from dnres.processes.process import Process, describe_exit, scratch_folder
+from dnres.processes.program import ProgramRun, run_program
+
+__all__ = [
+    "Channel",
+    "Child",
+    "Inbox",
+    "Process",
+    "ProgramRun",
+    "describe_exit",
+    "run_program",
+    "scratch_folder",
+]

@@ -1,0 +1,81 @@
+"""Running a program to its end, under limits on time and memory."""
+
+from __future__ import annotations
+
+import math
+import signal
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from dnres.processes.process import Process, describe_exit
+
+Ending = Literal["exited", "not_started", "out_of_time", "out_of_memory", "stopped"]
+
+_POLL_SECONDS = 0.02
+
+
+class ProgramRun(NamedTuple):
+    ending: Ending
+    exit_code: int | None
+    """Minus the signal, if one ended it. None if it never started."""
+    reason: str
+    """What went wrong, in words. Empty if it exited with 0."""
+    output: str = ""
+    """The end of what it printed, on both streams."""
+    seconds: float = 0.0
+    cpu_seconds: float | None = None
+    """With that of its descendants."""
+    peak_bytes: int = 0
+
+
+def run_program(
+    command: Sequence[str],
+    folder: Path,
+    *,
+    scratch: Path | None = None,
+    time_limit: float = math.inf,
+    memory_limit_mb: float = math.inf,
+    grace_seconds: float = 0.0,
+    environment: Mapping[str, str] | None = None,
+    log: Path | None = None,
+    should_stop: Callable[[Process], bool] | None = None,
+) -> ProgramRun:
+    """Run `command` in `folder`, without a shell or input. No descendant is left when this returns or raises.
+
+    At `time_limit` it is killed, or with `grace_seconds` it gets SIGTERM and is killed that much later.
+    `should_stop` is polled with the running process. `environment` adds to ours. `scratch` and `log` are as
+    in `Process`: put `folder` inside `scratch`, and it goes even if we are killed.
+    """
+    try:
+        process = Process(command, scratch=scratch, folder=folder, environment=environment, log=log)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        return ProgramRun("not_started", None, f"cannot start {command[0]!r}: {cause}")
+    ending: Ending = "exited"
+    peak_bytes, cap, deadline = 0, memory_limit_mb * 2**20, time.monotonic() + time_limit
+    with process:
+        while ending == "exited" and process.wait(_POLL_SECONDS) is None:
+            peak_bytes = max(peak_bytes, process.resident_bytes())
+            if peak_bytes > cap:
+                ending = "out_of_memory"
+            elif should_stop and should_stop(process):
+                ending = "stopped"
+            elif time.monotonic() > deadline:
+                ending = "out_of_time"
+        if ending == "out_of_time" and grace_seconds:
+            process.send_signal(signal.SIGTERM)
+            process.wait(grace_seconds)
+        ended = process.kill()
+        output = process.last_words()
+    peak_bytes = max(peak_bytes, ended.peak_bytes)
+    if ending == "exited" and peak_bytes > cap:  # Between two looks.
+        ending = "out_of_memory"
+    reason = {
+        "exited": f"it ended with {describe_exit(ended.code)}" if ended.code else "",
+        "out_of_time": f"killed: still running after {time_limit:g} s",
+        "out_of_memory": f"killed: over the cap of {memory_limit_mb:g} MB",
+        "stopped": "killed on request",
+    }[ending]
+    return ProgramRun(ending, ended.code, reason, output, ended.seconds, ended.cpu_seconds, peak_bytes)
