@@ -32,3 +32,8 @@ DrawsOption = Annotated[int, Option(help="How many allocations `random` tries.")
 PlaceAllOption = Annotated[bool, Option("--place-all", help="Make `benders-paper` place every DER.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 OutOption = Annotated[Path | None, Option(metavar="FILE", help="Write the JSON document to this file.")]
+GreedyCutOption = Annotated[bool, Option(help="Cap the MILP recourse at the greedy cost.")]
+RepairsOption = Annotated[
+    list[str] | None,
+    Option("--repairs", metavar="SCENARIO", help="Also print this scenario's repair order."),
+]
