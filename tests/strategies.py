@@ -46,6 +46,35 @@ def random_document(seed, max_nodes=7, max_ders=3, max_sites=3, max_scenarios=2)
     }
 
 
+def restoration_document(seed, max_ties=2, **sizes):
+    """The same, with any of format 2's additions."""
+    document, rng = random_document(seed, **sizes), random.Random(f"restoration {seed}")
+    nodes = [str(node) for node in range(len(document["lines"]) + 1)]
+    periods, document["ties"] = document["periods"], []
+    for number in range(1, rng.randint(0, max_ties) + 1):
+        one, other = rng.sample(nodes, 2)
+        r, x = (round(rng.uniform(0, 0.1), 4) for _ in "rx")
+        document["ties"].append({"id": f"T{number}", "from": one, "to": other, "r": r, "x": x})
+    for line in document["lines"] + document["ties"] if rng.random() < 0.6 else ():
+        line["repair_work"] = rng.choice([1, 1, 2, 3])
+    if rng.random() < 0.7:
+        document["grid_return"] = rng.randint(0, periods)
+    changes = rng.sample(range(1, periods + 2), rng.choice([0, 0, 1, 2]))
+    document["crew_changes"] = [{"period": period, "crews": rng.randint(0, 3)} for period in changes]
+    for der in document["ders"] if rng.random() < 0.4 else ():
+        der["cost"] = rng.choice([100, 100, 600])
+    if rng.random() < 0.4:
+        document["risk"] = {"level": rng.choice([0, 0.5, 0.8]), "weight": rng.choice([0.3, 1])}
+    for scenario in document["scenarios"]:
+        scenario["failed"] += [tie["id"] for tie in document["ties"] if rng.random() < 0.3]
+        scenario["repair_work"] = {
+            line: rng.randint(1, 3) for line in scenario["failed"] if rng.random() < 0.15
+        }
+        if rng.random() < 0.3:
+            scenario["grid_return"] = rng.randint(0, periods + 1)
+    return {**document, "format": 2}
+
+
 def _load(rng, node):
     p, shed, least = (
         round(rng.uniform(0.1, 0.6), 2),
@@ -74,6 +103,14 @@ def _der(rng):
 
 def documents(**sizes):
     return st.integers(0, 10**6).map(lambda seed: random_document(seed, **sizes))
+
+
+def restoration_documents(**sizes):
+    return st.integers(0, 10**6).map(lambda seed: restoration_document(seed, **sizes))
+
+
+def restoration_instances(**sizes):
+    return restoration_documents(**sizes).map(dnres.load)
 
 
 def instances(**sizes):

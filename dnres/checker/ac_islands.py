@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from dnres.checker.power_flow import Grid, PowerFlow
+from dnres.checker.power_flow import Grid, IslandFlow
 from dnres.checker.schedule import operating_states
+from dnres.checker.topology import Part
 from dnres.instance import Der, Instance, Load
 from dnres.result import Dispatch, Result
 
@@ -54,51 +54,46 @@ def distinct_islands(instance: Instance, result: Result) -> list[Island]:
     grid, schedules = Grid(instance, result.allocation), {s.id: s for s in result.scenarios}
     islands: dict[object, Island] = {}
     for scenario, weight in zip(instance.scenarios, instance.weights, strict=True):
-        for periods, out, dispatch in operating_states(scenario, schedules[scenario.id], instance.horizon):
-            flow = grid.power_flow(out, dispatch)
-            for part in _by_island(grid, flow, dispatch):
-                # The tree fixes the lines between loads and DERs, so their set points identify an island.
-                key = (frozenset(part.served.items()), frozenset(part.ders.items()))
+        for periods, state, dispatch in operating_states(instance, scenario, schedules[scenario.id]):
+            for flow in grid.islands(state, dispatch, grid.network.on_grid(state)):
+                served = frozenset((node, dispatch.served[node]) for node in flow.served)
+                if not any(fraction for _, fraction in served):
+                    continue
+                # With its ties, the tree fixes the lines between an island's loads and DERs.
+                ties = state.closed.intersection(line.id for line in flow.part.feeds)
+                key = (served, frozenset((der, dispatch.ders[der]) for der in flow.ders), ties)
                 if key not in islands:
-                    islands[key] = _island(grid, flow, part, scenario.id, periods.start)
+                    islands[key] = _island(grid, flow, dispatch, scenario.id, periods.start)
                 islands[key].expected_periods += weight * len(periods)
                 islands[key].scenarios.add(scenario.id)
     return list(islands.values())
 
 
-def _by_island(grid: Grid, flow: PowerFlow, dispatch: Dispatch) -> Iterator[Dispatch]:
-    """The dispatch of each island that serves a load."""
-    served: dict[int, dict[str, float]] = defaultdict(dict)
-    for node, fraction in dispatch.served.items():
-        served[flow.island[grid.tree.index[node]]][node] = fraction
-    for top, fractions in served.items():
-        ders = {der: dispatch.ders[der] for der, node in grid.der_node.items() if flow.island[node] == top}
-        if ders and any(fractions.values()):
-            yield Dispatch(period=dispatch.period, served=fractions, ders=ders)
-
-
-def _island(grid: Grid, flow: PowerFlow, part: Dispatch, scenario: str, period: int) -> Island:
+def _island(grid: Grid, flow: IslandFlow, dispatch: Dispatch, scenario: str, period: int) -> Island:
     loads = [
-        (grid.loads[name], grid.tree.index[name], fraction * complex(grid.loads[name].p, grid.loads[name].q))
-        for name, fraction in part.served.items()
+        (grid.loads[name], node, dispatch.served[name] * complex(grid.loads[name].p, grid.loads[name].q))
+        for name, node in flow.served.items()
     ]
-    ders = [(grid.ders[name], grid.der_node[name], complex(out.p, out.q)) for name, out in part.ders.items()]
+    ders = [
+        (grid.ders[name], node, complex(dispatch.ders[name].p, dispatch.ders[name].q))
+        for name, node in flow.ders.items()
+    ]
     size = sum(abs(power) for _, _, power in (*loads, *ders))
-    bus, branches = _reduced(grid, flow, {node for _, node, _ in (*loads, *ders)}, NEGLIGIBLE_DROP / size)
-    voltage = {node: math.sqrt(max(flow.v2[node] or 0, 0)) for node in bus}
+    bus, branches = _reduced(flow.part, {node for _, node, _ in (*loads, *ders)}, NEGLIGIBLE_DROP / size)
+    voltage = {node: math.sqrt(max(flow.v2[node], 0)) for node in bus}
     supplies = [Supply(der, bus[node], power, voltage[node]) for der, node, power in ders]
     demands = [Demand(load, bus[node], power, voltage[node]) for load, node, power in loads]
     return Island(supplies, demands, branches, size, scenario, period)
 
 
 def _reduced(
-    grid: Grid, flow: PowerFlow, terminals: set[int], negligible: float
+    part: Part, terminals: set[int], negligible: float
 ) -> tuple[dict[int, int], list[tuple[int, complex]]]:
     """Each terminal's bus, and the branches. Idle spurs go and lines in series add up, which is exact."""
-    parent, top = grid.tree.parent, flow.island[min(terminals)]
+    parent = part.parent
     used: set[int] = set()
     for node in terminals:
-        while node not in used and flow.island[node] == top:
+        while node >= 0 and node not in used:
             used.add(node)
             node = parent[node]
     forks = {node for node, children in Counter(parent[node] for node in used).items() if children > 1}
@@ -107,7 +102,7 @@ def _reduced(
     for node in sorted(used):
         is_bus = node in terminals or node in forks
         if parent[node] in behind:
-            (bus, impedance), line = behind[parent[node]], grid.feeds[node - 1]
+            (bus, impedance), line = behind[parent[node]], part.feeds[node - 1]
             behind[node] = (bus, impedance + complex(line.r, line.x))
             if is_bus and abs(behind[node][1]) > negligible:
                 branches.append(behind[node])

@@ -38,18 +38,37 @@ def verify(
     grid, schedules = Grid(instance, result.allocation), {s.id: s for s in result.scenarios}
     total_weight = sum(scenario.weight for scenario in instance.scenarios)
     mean_costs, priced = [0.0] * instance.horizon, True
+    outcomes = []
     for scenario in instance.scenarios:
         violations, costs = check_schedule(instance, grid, scenario, schedules[scenario.id])
         found += violations
         priced = priced and costs is not None
+        outcomes.append((sum(costs or ()), scenario.weight / total_weight))
         for period, cost in enumerate(costs or ()):
             mean_costs[period] += scenario.weight / total_weight * cost
     if not priced or not math.isfinite(sum(mean_costs)):
         return Verification(tuple(found), None)
     developed = set(result.allocation.values())
-    objective = sum(site.cost for site in instance.sites if site.node in developed) + sum(mean_costs)
+    expected = sum(site.cost for site in instance.sites if site.node in developed) + sum(mean_costs)
+    expected += sum(der.cost for der in instance.ders if der.id in result.allocation)
+    objective = expected
+    if risk := instance.risk:
+        objective += risk.weight * (_cvar(outcomes, risk.level) - sum(mean_costs))
+    if result.expected_cost is not None and costs_differ(result.expected_cost, expected):
+        message = f"states {result.expected_cost}; the plan's mean cost is {expected:.9g}"
+        found.append(Violation("expected-cost", "expected_cost", message))
     found += [*_claim_rules(result, objective), *_performance_rules(instance, result, mean_costs)]
     return Verification(tuple(found), objective)
+
+
+def _cvar(outcomes: list[tuple[float, float]], level: float) -> float:
+    """The least of `t + E[max(cost - t, 0)] / (1 - level)`, which some scenario's cost attains as `t`."""
+    least, chance_above, excess, higher = math.inf, 0.0, 0.0, 0.0
+    for cost, chance in sorted(outcomes, reverse=True):
+        excess += chance_above * (higher - cost)
+        least = min(least, cost + excess / (1 - level))
+        chance_above, higher = chance_above + chance, cost
+    return least
 
 
 def _allocation_rules(instance: Instance, result: Result) -> Iterator[Violation]:

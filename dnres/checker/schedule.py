@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
 from dnres.checker.findings import Violation
 from dnres.checker.power_flow import Grid
+from dnres.checker.topology import State
 from dnres.instance import Instance, Scenario
 from dnres.result import Dispatch, Schedule
 
@@ -18,17 +19,24 @@ def costs_differ(stated: float, recomputed: float) -> bool:
 
 
 def operating_states(
-    scenario: Scenario, schedule: Schedule, horizon: int
-) -> Iterator[tuple[range, frozenset[str], Dispatch]]:
-    """Each run of periods with one topology and one dispatch: the periods, the failed lines still out, and
-    the dispatch. The substation's lines are out besides."""
+    instance: Instance, scenario: Scenario, schedule: Schedule
+) -> Iterator[tuple[range, State, Dispatch]]:
+    """Each run of periods with one state of the network and one dispatch."""
+    horizon, back = instance.horizon, _grid_return(instance, scenario)
     starts = {dispatch.period: dispatch for dispatch in schedule.dispatch}
-    changes = {*starts, *(repair.period for repair in schedule.repairs if 0 < repair.period < horizon)}
+    events = (back, *(repair.period for repair in schedule.repairs))
+    changes = {*starts, *(period for period in events if 0 < period < horizon)}
     dispatch = starts[0]
     for first, end in pairwise([*sorted(changes), horizon]):
         dispatch = starts.get(first, dispatch)
         repaired = {repair.line for repair in schedule.repairs if repair.period <= first}
-        yield range(first, end), frozenset(scenario.failed) - repaired, dispatch
+        state = State(frozenset(scenario.failed) - repaired, frozenset(dispatch.closed), live=first >= back)
+        yield range(first, end), state, dispatch
+
+
+def _grid_return(instance: Instance, scenario: Scenario) -> int:
+    stated = (scenario.grid_return, instance.grid_return, instance.horizon)
+    return next(period for period in stated if period is not None)
 
 
 def check_schedule(
@@ -36,17 +44,16 @@ def check_schedule(
 ) -> tuple[list[Violation], list[float] | None]:
     """The violations, and the recomputed period costs if the dispatch covers the horizon."""
     place, horizon = f"scenario {scenario.id!r}", instance.horizon
-    found = [
-        Violation(check, place, message) for check, message in _repair_rules(instance, scenario, schedule)
-    ]
+    broken = (*_repair_rules(instance, scenario, schedule), *_crew_rules(instance, scenario, schedule))
+    found = [Violation(check, place, message) for check, message in broken]
     starts = [dispatch.period for dispatch in schedule.dispatch]
     if starts[:1] != [0] or starts != sorted(set(starts)) or starts[-1] >= horizon:
         message = f"dispatch periods should start at 0, rise, and stay below {horizon}"
         return [*found, Violation("dispatch", place, message)], None
     costs: list[float] = []
-    for periods, out, dispatch in operating_states(scenario, schedule, horizon):
+    for periods, state, dispatch in operating_states(instance, scenario, schedule):
         when = f"{place}, period {periods.start}"
-        found += [Violation(check, when, message) for check, message in grid.broken_rules(out, dispatch)]
+        found += [Violation(check, when, message) for check, message in grid.broken_rules(state, dispatch)]
         costs += [_period_cost(instance, dispatch)] * len(periods)
     if len(schedule.period_costs) != horizon:
         found.append(
@@ -63,18 +70,33 @@ def check_schedule(
 
 
 def _repair_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> Iterator[tuple[str, str]]:
+    never_live, failed = _grid_return(instance, scenario) >= instance.horizon, set(scenario.failed)
     for line, times in Counter(repair.line for repair in schedule.repairs).items():
-        if line in instance.substation_lines:
+        if never_live and line in instance.substation_lines:
             yield "repair-line", f"line {line!r} is at the substation and stays out"
-        elif line not in scenario.failed:
+        elif line not in failed:
             yield "repair-line", f"line {line!r} is repaired but did not fail"
         elif times > 1:
             yield "repair-line", f"line {line!r} is repaired {times} times"
-    for period, busy in Counter(repair.period for repair in schedule.repairs).items():
+    for period in dict.fromkeys(repair.period for repair in schedule.repairs):
         if not 0 < period < instance.horizon:
             yield "repair-period", f"a repair in period {period} is outside 1 to {instance.horizon - 1}"
-        if busy > instance.crews:
-            yield "crews", f"{busy} repairs in period {period} exceed the {instance.crews} crews"
+
+
+def _crew_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> Iterator[tuple[str, str]]:
+    returning: defaultdict[int, list[int]] = defaultdict(list)
+    for repair in schedule.repairs:
+        if (line := instance.branches.get(repair.line)) and 0 < repair.period < instance.horizon:
+            returning[repair.period].append(scenario.repair_work.get(line.id, line.repair_work))
+    changes = {change.period: change.crews for change in instance.crew_changes}
+    crews, offered, needed = instance.crews, 0, 0
+    for period in range(1, max(returning, default=0) + 1):
+        crews, works = changes.get(period, crews), returning[period]
+        offered, needed = offered + crews, needed + sum(works)
+        if len(works) > crews:
+            yield "crews", f"{len(works)} repairs in period {period} exceed the {crews} crews"
+        elif works and needed > offered:
+            yield "work", f"the repairs up to period {period} need {needed} crew-periods, of {offered} so far"
 
 
 def _period_cost(instance: Instance, dispatch: Dispatch) -> float:

@@ -14,6 +14,7 @@ from dnres.files import json_by_record, read_json, write_text
 from dnres.instance.catalogue import bundled_names, bundled_path
 from dnres.instance.rules import rule_faults, size_faults
 from dnres.instance.schema import FORMAT, Instance
+from dnres.instance.versions import oldest_format
 
 
 def load(source: str | os.PathLike[str] | dict[str, Any] | Instance) -> Instance:
@@ -45,12 +46,17 @@ def from_dict(document: Any, source: str = "instance") -> Instance:
         raise InvalidDocumentError(source, [*schema_faults(error, Instance, document), *faults]) from None
     if faults:
         raise InvalidDocumentError(source, faults)
+    if instance.format > 1:
+        return instance.model_copy(update={"format": instance.to_dict()["format"]})
     return instance
 
 
 def replace(instance: Instance, **changes: Any) -> Instance:
     """A validated copy with some top-level keys changed; values are as in the JSON format."""
-    return from_dict({**instance.to_dict(), **changes}, instance.name)
+    document = {**instance.to_dict(), **changes}
+    if document["format"] == 1:
+        document["format"] = oldest_format(document)
+    return from_dict(document, instance.name)
 
 
 def save(instance: Instance, path: str | os.PathLike[str]) -> None:

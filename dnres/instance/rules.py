@@ -13,12 +13,14 @@ from dnres.errors import Fault, some
 from dnres.instance.limits import MAX_PER_UNIT, MAX_RECORDS, MAX_SCENARIO_PERIODS
 from dnres.instance.schema import id_text
 from dnres.instance.tree import Tree
+from dnres.instance.versions import format_2_places
 
 Document = dict[str, Any]
 Finding = tuple[tuple[int | str, ...], str]
 
 _LOOPS_TRACED = 20
 _NAMES_SHOWN = 12
+_OPEN_THE_LOOP = "remove one of these lines, or make it a tie"
 
 
 def size_faults(document: Document) -> Iterator[Fault]:
@@ -33,7 +35,8 @@ def size_faults(document: Document) -> Iterator[Fault]:
 
 
 def rule_faults(document: Document) -> Iterator[Fault]:
-    for rule in (_unique_ids, _one_tree, _known_nodes, _known_lines, _loads, _droops, _coordinates):
+    network = (_unique_ids, _one_tree, _ties, _known_nodes, _known_lines)
+    for rule in (_format, *network, _scenario_work, _crew_changes, _loads, _droops, _coordinates):
         for path, message in rule(document):
             yield Fault(place_of(document, path), message)
 
@@ -57,13 +60,22 @@ def _number(record: Document, key: str) -> float | None:
     return value if isinstance(value, int | float) else None
 
 
+def _format(document: Document) -> Iterator[Finding]:
+    if document.get("format") == 1:
+        yield from ((path, "format 1 has no such key; set format to 2") for path in format_2_places(document))
+
+
 def _unique_ids(document: Document) -> Iterator[Finding]:
-    for key in MAX_RECORDS:
-        field = "node" if key in ("loads", "sites") else "id"
-        first: dict[str, int] = {}
-        for at, record in _records(document, key):
-            if (name := _id(record.get(field))) and first.setdefault(name, at) != at:
-                yield (key, at, field), f"repeated: {key}[{first[name]}] has the same {field}"
+    for keys in (("lines", "ties"), ("nodes",), ("loads",), ("sites",), ("ders",), ("scenarios",)):
+        field = "node" if keys[0] in ("loads", "sites") else "id"
+        first: dict[str, tuple[str, int]] = {}
+        for key in keys:
+            for at, record in _records(document, key):
+                if (name := _id(record.get(field))) and first.setdefault(name, (key, at)) != (key, at):
+                    yield (
+                        (key, at, field),
+                        f"repeated: {first[name][0]}[{first[name][1]}] has the same {field}",
+                    )
 
 
 def _line_ends(document: Document) -> dict[int, tuple[str, str]]:
@@ -96,22 +108,34 @@ def _one_tree(document: Document) -> Iterator[Finding]:
         else:
             path = tree.lines_between(tree.index[one], tree.index[other])
             names = [repr(document["lines"][positions[step]].get("id")) for step in path]
-            yield ("lines", at), f"closes a loop with {some(names, _NAMES_SHOWN)}; remove one of these lines"
+            yield ("lines", at), f"closes a loop with {some(names, _NAMES_SHOWN)}; {_OPEN_THE_LOOP}"
+
+
+def _ties(document: Document) -> Iterator[Finding]:
+    for at, tie in _records(document, "ties"):
+        if (node := _id(tie.get("from"))) and node == _id(tie.get("to")):
+            yield ("ties", at), f"joins node {node!r} to itself; a tie needs two nodes"
 
 
 def _known_nodes(document: Document) -> Iterator[Finding]:
     nodes = {_id(line.get(end)) for _, line in _records(document, "lines") for end in ("from", "to")}
-    for key, field in (("loads", "node"), ("sites", "node"), ("nodes", "id")):
+    for key, field in (
+        ("loads", "node"),
+        ("sites", "node"),
+        ("nodes", "id"),
+        ("ties", "from"),
+        ("ties", "to"),
+    ):
         for at, record in _records(document, key):
             node = _id(record.get(field))
             if node and nodes and node not in nodes:
                 yield (key, at, field), f"unknown node {node!r}: no line touches it"
-            elif node and key != "nodes" and node == _id(document.get("substation")):
+            elif node and field == "node" and node == _id(document.get("substation")):
                 yield (key, at, field), f"the substation holds no {key[:-1]}; move it to another node"
 
 
 def _known_lines(document: Document) -> Iterator[Finding]:
-    lines = {_id(line.get("id")) for _, line in _records(document, "lines")}
+    lines = {_id(line.get("id")) for key in ("lines", "ties") for _, line in _records(document, key)}
     for at, scenario in _records(document, "scenarios"):
         seen = set()
         for position, line in enumerate(map(_id, _listed(scenario, "failed"))):
@@ -120,6 +144,28 @@ def _known_lines(document: Document) -> Iterator[Finding]:
             elif line and line in seen:
                 yield ("scenarios", at, "failed", position), f"line {line!r} is repeated"
             seen.add(line)
+
+
+def _scenario_work(document: Document) -> Iterator[Finding]:
+    for at, scenario in _records(document, "scenarios"):
+        if isinstance(work := scenario.get("repair_work"), dict):
+            failed = set(map(_id, _listed(scenario, "failed")))
+            for line in map(_id, work):
+                if line and line not in failed:
+                    message = (
+                        f"line {line!r} did not fail in this scenario; add it to failed, or remove its work"
+                    )
+                    yield ("scenarios", at, "repair_work", line), message
+
+
+def _crew_changes(document: Document) -> Iterator[Finding]:
+    first: dict[float, int] = {}
+    for at, change in _records(document, "crew_changes"):
+        if (period := _number(change, "period")) is not None and first.setdefault(period, at) != at:
+            yield (
+                ("crew_changes", at, "period"),
+                f"repeated: crew_changes[{first[period]}] has the same period",
+            )
 
 
 def _one_form(record: Document, magnitude: str, squared: str) -> Iterator[str]:

@@ -1,21 +1,22 @@
-"""The records of instance format 1. Rules that span fields or records are in `rules`."""
+"""The records of an instance. Rules that span fields or records are in `rules`."""
 
 from __future__ import annotations
 
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from dnres.documents import Record
-from dnres.instance.limits import MAX_COST, MAX_PER_UNIT, MAX_PERIODS
+from dnres.instance.limits import MAX_COST, MAX_PER_UNIT, MAX_PERIODS, MAX_WORK
 from dnres.instance.tree import Tree
+from dnres.instance.versions import oldest_format
 
-FORMAT = 1
+FORMAT = 2
 V2_CEILING = 2.0
 """Every squared voltage lies between 0 and this."""
 
@@ -32,6 +33,7 @@ def _whole(value: Any) -> Any:
 Id = Annotated[str, Field(min_length=1, strict=True), BeforeValidator(id_text)]
 Number = Annotated[float, Field(strict=True)]
 Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
+Work = Annotated[int, Field(strict=True, ge=1, le=MAX_WORK), BeforeValidator(_whole)]
 Cost = Annotated[Number, Field(ge=0, le=MAX_COST)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Size = Annotated[Number, Field(ge=0, le=MAX_PER_UNIT)]
@@ -46,6 +48,8 @@ def _squared(magnitude: float | None, squared: float | None) -> float:
 
 
 class Line(Record):
+    """A line of the tree, or a tie."""
+
     id: Id
     from_node: Id = Field(alias="from")
     to_node: Id = Field(alias="to")
@@ -55,6 +59,8 @@ class Line(Record):
     length_km: Size | None = None
     underground: Annotated[bool, Field(strict=True)] = False
     kind: Literal["line", "switch", "transformer"] = "line"
+    repair_work: Work = 1
+    """In crew-periods."""
 
 
 class Node(Record):
@@ -76,6 +82,7 @@ class Load(Record):
     v_max: Size | None = None
     v2_min: Size | None = None
     v2_max: Size | None = None
+    customers: Count | None = None
 
     @property
     def v2_low(self) -> float:
@@ -109,17 +116,36 @@ class Der(Record):
     p_max: PositiveSize
     q_max: Size
     droop: Droop | None = None
+    cost: Cost = 0.0
 
     @property
     def rating(self) -> tuple[float, ...]:
         """Equal for DERs that are interchangeable."""
-        return (self.p_max, self.q_max, *((self.droop.v2, self.droop.slope) if self.droop else ()))
+        droop = (self.droop.v2, self.droop.slope) if self.droop else ()
+        return (self.p_max, self.q_max, self.cost, *droop)
+
+
+class CrewChange(Record):
+    period: Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
+    crews: Count
+
+
+class Risk(Record):
+    """Scenario costs combine as `(1 - weight) * mean + weight * CVaR`, the mean of the worst `1 - level`."""
+
+    level: Annotated[Number, Field(ge=0, lt=1)]
+    weight: Fraction
 
 
 class Scenario(Record):
     id: Id
     weight: Annotated[Number, Field(gt=0, le=1e300)] = 1.0
     failed: tuple[Id, ...]
+    grid_return: Count | None = None
+    repair_work: dict[Id, Work] = Field(default_factory=dict)
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.failed))
 
 
 class Instance(Record):
@@ -134,18 +160,22 @@ class Instance(Record):
     period_hours: PositiveSize | None = None
     substation: Id
     lines: tuple[Line, ...]
+    ties: tuple[Line, ...] = ()
     nodes: tuple[Node, ...] = ()
     loads: tuple[Load, ...]
     sites: tuple[Site, ...]
     ders: tuple[Der, ...]
     der_budget: Count
     crews: Count
+    crew_changes: tuple[CrewChange, ...] = ()
     periods: Annotated[Count, Field(ge=1, le=MAX_PERIODS)] | None = None
+    grid_return: Count | None = None
+    risk: Risk | None = None
     scenarios: tuple[Scenario, ...] = ()
 
     @property
     def horizon(self) -> int:
-        """K, the number of periods before the grid is back."""
+        """K, the number of periods before everything is restored."""
         return self.periods or len(self.lines)
 
     @cached_property
@@ -153,22 +183,75 @@ class Instance(Record):
         return Tree.grow(self.substation, [(line.from_node, line.to_node) for line in self.lines])
 
     @cached_property
+    def branches(self) -> dict[str, Line]:
+        """Lines, then ties, by id."""
+        return {branch.id: branch for branch in (*self.lines, *self.ties)}
+
+    @cached_property
     def substation_lines(self) -> frozenset[str]:
-        """The lines that are out in every period and take no crew."""
-        return frozenset(line.id for line in self.lines if self.substation in (line.from_node, line.to_node))
+        """The lines and ties that carry nothing until the grid is back."""
+        branches = self.branches.values()
+        return frozenset(line.id for line in branches if self.substation in (line.from_node, line.to_node))
+
+    @cached_property
+    def crews_by_period(self) -> tuple[int, ...]:
+        """K numbers. Period 0 has no work."""
+        changes, crews, counts = (
+            {change.period: change.crews for change in self.crew_changes},
+            self.crews,
+            [0],
+        )
+        for period in range(1, self.horizon):
+            counts.append(crews := changes.get(period, crews))
+        return tuple(counts)
+
+    def grid_period(self, scenario: Scenario) -> int:
+        """The first period in which the substation is live, or K if that is none."""
+        stated = self.grid_return if scenario.grid_return is None else scenario.grid_return
+        return self.horizon if stated is None else min(stated, self.horizon)
 
     def repairable(self, scenario: Scenario) -> tuple[str, ...]:
-        """The lines that are out in period 0 and that a crew can restore."""
+        """The lines and ties that are out in period 0 and that a crew can restore."""
+        if self.grid_period(scenario) < self.horizon:
+            return scenario.failed
         return tuple(line for line in scenario.failed if line not in self.substation_lines)
+
+    def repair_work(self, scenario: Scenario) -> dict[str, int]:
+        """The crew-periods that each repairable line and tie needs."""
+        own = scenario.repair_work
+        return {line: own.get(line, self.branches[line].repair_work) for line in self.repairable(scenario)}
 
     @cached_property
     def weights(self) -> tuple[float, ...]:
-        """The scenarios' probabilities. The objective combines scenario costs through these alone."""
+        """The scenarios' probabilities."""
         total = math.fsum(scenario.weight for scenario in self.scenarios)
         return tuple(scenario.weight / total for scenario in self.scenarios)
 
     def expected(self, scenario_values: Iterable[float]) -> float:
         return math.fsum(weight * value for weight, value in zip(self.weights, scenario_values, strict=True))
+
+    def tail_weights(self, scenario_costs: Sequence[float]) -> list[float]:
+        """The scenarios' probabilities within the worst `1 - level` of these costs."""
+        left = share = 1 - (self.risk.level if self.risk else 0.0)
+        weights = [0.0] * len(scenario_costs)
+        for at in sorted(range(len(weights)), key=scenario_costs.__getitem__, reverse=True):
+            taken = min(self.weights[at], left)
+            weights[at], left = taken / share, left - taken
+        return weights
+
+    def risk_weights(self, scenario_costs: Sequence[float]) -> Sequence[float]:
+        """The weights that give `combined` for these costs. For any others they give no more than it."""
+        if self.risk is None:
+            return self.weights
+        share, pairs = self.risk.weight, zip(self.weights, self.tail_weights(scenario_costs), strict=True)
+        return [(1 - share) * mean + share * tail for mean, tail in pairs]
+
+    def combined(self, scenario_costs: Iterable[float]) -> float:
+        """What the scenarios add to the objective: their mean, or its mix with CVaR under `risk`."""
+        costs = list(scenario_costs)
+        if math.inf in costs:
+            return math.inf
+        return math.fsum(weight * cost for weight, cost in zip(self.risk_weights(costs), costs, strict=True))
 
     @cached_property
     def total_shed_cost(self) -> float:
@@ -179,13 +262,18 @@ class Instance(Record):
         developed = set(allocation.values())
         return math.fsum(site.cost for site in self.sites if site.node in developed)
 
+    def allocation_cost(self, allocation: Mapping[str, str]) -> float:
+        """All of Stage I: the sites, and the DERs that are placed."""
+        return self.site_cost(allocation) + math.fsum(der.cost for der in self.ders if der.id in allocation)
+
     def with_scenarios(self, scenarios: Iterable[Scenario]) -> Instance:
         """The same feeder under other scenarios, which are trusted to name its lines."""
         fields = {name: getattr(self, name) for name in type(self).model_fields}
         return Instance.model_construct(**{**fields, "scenarios": tuple(scenarios)})
 
     def to_dict(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        document = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        return {**document, "format": oldest_format(document)}
 
     @cached_property
     def content_hash(self) -> str:

@@ -24,5 +24,5 @@ def evaluate_allocation(instance: Instance, recourse: Recourse, allocation: Mapp
         if stage.bound is not None:
             bounds.append(stage.bound)
     proven = len(bounds) == len(schedules)
-    bound = instance.site_cost(allocation) + instance.expected(bounds) if proven else None
+    bound = instance.allocation_cost(allocation) + instance.combined(bounds) if proven else None
     return Evaluation(Plan(dict(allocation), schedules), bound)

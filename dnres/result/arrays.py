@@ -1,25 +1,27 @@
-"""A result as labelled arrays."""
+"""A plan as labelled arrays."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-if TYPE_CHECKING:
-    from dnres.result.schema import Result
+from dnres.result.plan import Schedule
 
 
-def to_dataset(result: Result) -> xr.Dataset:
-    """`node` lists the loads that are ever served, and `line` the lines that are ever repaired."""
-    schedules = result.scenarios
+def to_dataset(
+    allocation: Mapping[str, str], schedules: Sequence[Schedule], performance: Sequence[float]
+) -> xr.Dataset:
+    """`node`, `line` and `tie` list those that are ever served, repaired and closed."""
     nodes = sorted({node for plan in schedules for dispatch in plan.dispatch for node in dispatch.served})
     lines = sorted({repair.line for plan in schedules for repair in plan.repairs})
-    ders = list(result.allocation)
-    horizon = max(len(result.performance) - 1, 0)
+    ties = sorted({tie for plan in schedules for dispatch in plan.dispatch for tie in dispatch.closed})
+    ders = list(allocation)
+    horizon = max(len(performance) - 1, 0)
     shape = (len(schedules), horizon)
     served = np.zeros((*shape, len(nodes)))
+    closed = np.zeros((*shape, len(ties)), bool)
     output = {quantity: np.zeros((*shape, len(ders))) for quantity in ("p", "q", "v2")}
     repair_period = np.full((len(schedules), len(lines)), np.nan)
     for row, schedule in enumerate(schedules):
@@ -27,17 +29,18 @@ def to_dataset(result: Result) -> xr.Dataset:
         repair_period[row] = [repaired.get(line, np.nan) for line in lines]
         for dispatch, periods in schedule.spans():
             served[row, periods] = [dispatch.served.get(node, 0.0) for node in nodes]
+            closed[row, periods] = [tie in dispatch.closed for tie in ties]
             for quantity, values in output.items():
                 values[row, periods] = [getattr(dispatch.ders[der], quantity) for der in ders]
-    labels = ("instance", "method", "solver", "status", "objective", "bound", "gap")
     return xr.Dataset(
         {
-            "site": ("der", [result.allocation[der] for der in ders]),
+            "site": ("der", [allocation[der] for der in ders]),
             "cost": ("scenario", [schedule.cost for schedule in schedules]),
             "period_cost": (("scenario", "period"), np.reshape([s.period_costs for s in schedules], shape)),
-            "performance": ("period", list(result.performance[:horizon])),
+            "performance": ("period", list(performance[:horizon])),
             "repair_period": (("scenario", "line"), repair_period),
             "served": (("scenario", "period", "node"), served),
+            "closed": (("scenario", "period", "tie"), closed),
             **{f"der_{name}": (("scenario", "period", "der"), values) for name, values in output.items()},
         },
         coords={
@@ -45,7 +48,7 @@ def to_dataset(result: Result) -> xr.Dataset:
             "period": np.arange(horizon),
             "node": nodes,
             "line": lines,
+            "tie": ties,
             "der": ders,
         },
-        attrs={label: getattr(result, label) for label in labels if getattr(result, label) is not None},
     )

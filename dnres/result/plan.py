@@ -14,6 +14,7 @@ from dnres.instance.schema import Id
 class Repair(Record):
     line: Id
     period: int
+    """The one in which the line returns."""
 
 
 class DerOutput(Record):
@@ -30,6 +31,8 @@ class Dispatch(Record):
     served: dict[str, float]
     """The fraction supplied, by node. A load that is not listed is shed."""
     ders: dict[str, DerOutput]
+    closed: tuple[Id, ...] = ()
+    """The ties that are closed."""
 
 
 class Schedule(Record):
@@ -58,8 +61,14 @@ class Plan:
     """One for each scenario, in the instance's order."""
 
     def cost(self, instance: Instance) -> float:
+        """The objective."""
+        operating = instance.combined(schedule.cost for schedule in self.schedules)
+        return instance.allocation_cost(self.allocation) + operating
+
+    def expected_cost(self, instance: Instance) -> float:
+        """The objective without the weight on risk."""
         operating = instance.expected(schedule.cost for schedule in self.schedules)
-        return instance.site_cost(self.allocation) + operating
+        return instance.allocation_cost(self.allocation) + operating
 
 
 @dataclass(frozen=True)
@@ -82,7 +91,7 @@ def make_schedule(
     """Price a schedule. Dispatches come in period order from 0; the last holds to the horizon."""
     kept: list[Dispatch] = []
     for dispatch in dispatches:
-        if not kept or (dispatch.served, dispatch.ders) != (kept[-1].served, kept[-1].ders):
+        if not kept or _setting(dispatch) != _setting(kept[-1]):
             kept.append(dispatch)
     period_costs: list[float] = []
     for dispatch, end in zip(kept, [*(later.period for later in kept[1:]), instance.horizon], strict=True):
@@ -101,11 +110,24 @@ def make_schedule(
     )
 
 
+def _setting(dispatch: Dispatch) -> tuple[object, ...]:
+    return dispatch.served, dispatch.ders, dispatch.closed
+
+
 def dark_schedule(instance: Instance, scenario: Scenario) -> Schedule:
-    """Shed everything and repair nothing: the schedule when no DER is placed."""
-    return make_schedule(instance, scenario, (), [Dispatch(period=0, served={}, ders={})])
+    """Run no DER, repair nothing and close no tie. Only what the grid reaches by itself is served."""
+    dispatches, back = [], instance.grid_period(scenario)
+    if back > 0:
+        dispatches.append(Dispatch(period=0, served={}, ders={}))
+    if back < instance.horizon:
+        tree, failed, fed = instance.tree, set(scenario.failed), [True]
+        for parent, line in zip(tree.parent[1:], tree.feed[1:], strict=True):
+            fed.append(fed[parent] and instance.lines[line].id not in failed)
+        served = {load.node: 1.0 for load in instance.loads if fed[tree.index[load.node]]}
+        dispatches.append(Dispatch(period=back, served=served, ders={}))
+    return make_schedule(instance, scenario, (), dispatches)
 
 
 def dark_plan(instance: Instance) -> Plan:
-    """The plan that places no DER, which is always feasible."""
+    """The plan that does nothing, which is always feasible."""
     return Plan({}, [dark_schedule(instance, scenario) for scenario in instance.scenarios])

@@ -1,4 +1,4 @@
-"""Result format 1."""
+"""A result. It is in format 2 only where its instance or its options need that."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from dnres.result.plan import Outcome, Schedule
 if TYPE_CHECKING:
     import xarray
 
-FORMAT = 1
+FORMAT = 2
 MAX_RESULT_BYTES = 2**30
 ROUNDING = 1e-7
 """Costs closer than this, relative to their size, are equal."""
@@ -31,6 +31,10 @@ ROUNDING = 1e-7
 Status = Literal["optimal", "feasible", "no_solution", "infeasible"]
 StopReason = Literal["finished", "time_limit", "interrupt"]
 
+_FORMAT_1_OPTIONS = {
+    "solver", "gap", "time_limit", "threads", "seed", "scenarios", "sampling", "recourse", "formulation",
+    "greedy_cut", "draws", "place_all", "extra",
+}  # fmt: skip
 _SOLVER_PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 
 
@@ -63,7 +67,7 @@ class TracePoint(Record):
 class Result(Record):
     """The answer to `solve` or `evaluate`. docs/formats.md describes each field."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     instance: str
     instance_hash: str | None = None
     method: str
@@ -76,6 +80,8 @@ class Result(Record):
     stopped: StopReason = "finished"
     status: Status
     objective: float | None
+    expected_cost: float | None = None
+    """The objective without the weight on risk."""
     bound: float | None
     gap: float | None
     notes: tuple[str, ...] = ()
@@ -92,7 +98,13 @@ class Result(Record):
         return self.status in ("optimal", "feasible")
 
     def to_dict(self) -> dict[str, Any]:
-        return self.model_dump(mode="json")
+        if self.format > 1:
+            return self.model_dump(mode="json")
+        later = set(Options.model_fields) - _FORMAT_1_OPTIONS
+        ties = {"__all__": {"dispatch": {"__all__": {"closed"}}}}
+        return self.model_dump(
+            mode="json", exclude={"expected_cost": True, "options": later, "scenarios": ties}
+        )
 
     def to_json(self) -> str:
         return json_by_record(self.to_dict())
@@ -101,10 +113,12 @@ class Result(Record):
         write_text(Path(path), self.to_json())
 
     def to_xarray(self) -> xarray.Dataset:
-        """Costs, repairs and dispatch over `scenario`, `period`, `node`, `line` and `der`."""
+        """Costs, repairs and dispatch over `scenario`, `period`, `node`, `line`, `tie` and `der`."""
         from dnres.result.arrays import to_dataset
 
-        return to_dataset(self)
+        labels = ("instance", "method", "solver", "status", "objective", "expected_cost", "bound", "gap")
+        facts = {label: value for label in labels if (value := getattr(self, label)) is not None}
+        return to_dataset(self.allocation, self.scenarios, self.performance).assign_attrs(facts)
 
 
 def load_result(source: str | os.PathLike[str] | dict[str, Any] | Result) -> Result:
@@ -117,9 +131,17 @@ def load_result(source: str | os.PathLike[str] | dict[str, Any] | Result) -> Res
     if "substation" in document and "status" not in document:
         raise InputError(f"{name}: this is an instance, where a result is wanted")
     try:
-        return Result.model_validate(document)
+        result = Result.model_validate(document)
     except ValidationError as error:
         raise InvalidDocumentError(name, schema_faults(error, Result, document)) from None
+    if result.format > 1:
+        return result
+    # Another program may write format 2's keys under the number 1; saving it again must not lose them.
+    if result.expected_cost is not None or any(
+        each.closed for plan in result.scenarios for each in plan.dispatch
+    ):
+        return result.model_copy(update={"format": 2})
+    return result
 
 
 def solved_instance(instance: Instance, options: Options) -> Instance:
@@ -151,7 +173,9 @@ def make_result(
         status = "optimal" if bound is not None and is_proven(objective, bound, options.gap) else "feasible"
     last = TracePoint.at(seconds, objective, bound)
     return Result(
-        format=1,
+        format=2
+        if instance.format > 1 or options.model_dump(exclude=_FORMAT_1_OPTIONS, exclude_defaults=True)
+        else 1,
         instance=instance.name,
         instance_hash=instance.content_hash,
         method=method,
@@ -164,6 +188,7 @@ def make_result(
         stopped=stopped,
         status=status,
         objective=objective,
+        expected_cost=plan.expected_cost(solved) if plan else None,
         bound=bound,
         gap=last.gap,
         notes=tuple(outcome.notes),

@@ -7,7 +7,6 @@ import pytest
 
 import dnres
 from dnres.checker.ac import check_ac
-from dnres.checker.power_flow import Grid
 from dnres.checker.schedule import operating_states
 from dnres.result import DerOutput, Dispatch, Outcome, Plan, make_result, make_schedule
 
@@ -89,14 +88,14 @@ def test_a_collapse_is_reported_beside_islands_that_solve():
     assert check.max_losses > 0
 
 
-def swept_losses(grid, out, dispatch):
+def swept_losses(instance, source, out, dispatch):
     """A backward and forward sweep over every node, for a plan with one DER and no droop."""
-    [(der, source)] = grid.der_node.items()
-    neighbours = {node: [] for node in range(len(grid.tree.nodes))}
-    for node, parent, line, r, x in grid.branches:
-        if line not in out:
-            neighbours[node].append((parent, complex(r, x)))
-            neighbours[parent].append((node, complex(r, x)))
+    [der], loads = dispatch.ders, {load.node: load for load in instance.loads}
+    neighbours = {node: [] for node in instance.tree.nodes}
+    for line in instance.lines:
+        if line.id not in out | instance.substation_lines:
+            neighbours[line.from_node].append((line.to_node, complex(line.r, line.x)))
+            neighbours[line.to_node].append((line.from_node, complex(line.r, line.x)))
     order, voltage = [], {source: dispatch.ders[der].v2 ** 0.5}
     for near in (reached := [source]):
         for far, impedance in neighbours[near]:
@@ -106,8 +105,8 @@ def swept_losses(grid, out, dispatch):
                 voltage[far] = voltage[near]
     for _ in range(40):
         current = dict.fromkeys(voltage, 0j)
-        for name, fraction in dispatch.served.items():
-            node, load = grid.tree.index[name], grid.loads[name]
+        for node, fraction in dispatch.served.items():
+            load = loads[node]
             current[node] = (fraction * complex(load.p, load.q) / voltage[node]).conjugate()
         for near, far, _ in reversed(order):
             current[near] += current[far]
@@ -121,11 +120,10 @@ def test_reduced_islands_have_the_losses_of_the_whole_feeder():
         dnres.load("feeder36"), ders=[{"id": "G", "p_max": 1.5, "q_max": 0.9}], der_budget=1
     )
     result = dnres.evaluate(instance, {"G": "16"}, recourse="greedy")
-    grid = Grid(instance, result.allocation)
     expected = instance.expected(
         sum(
-            len(periods) * swept_losses(grid, out, dispatch)
-            for periods, out, dispatch in operating_states(scenario, schedule, instance.horizon)
+            len(periods) * swept_losses(instance, "16", state.out, dispatch)
+            for periods, state, dispatch in operating_states(instance, scenario, schedule)
         )
         for scenario, schedule in zip(instance.scenarios, result.scenarios, strict=True)
     )

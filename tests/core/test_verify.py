@@ -7,6 +7,7 @@ import re
 import pytest
 
 import dnres
+from tests.core.test_format_2 import BREACHES
 from tests.support import REPOSITORY
 
 
@@ -100,7 +101,7 @@ def test_the_docs_list_exactly_these_checks():
         if row[:3] == "| `"
         for name in re.findall("`(.+?)`", row.split("|")[1])
     }
-    assert listed == {check for check, _ in ALTERATIONS}
+    assert listed == {check for check, _ in ALTERATIONS + BREACHES}
 
 
 def test_the_command_says_what_it_checks_and_exits_by_the_outcome(solved, tmp_path, cli):
@@ -111,7 +112,7 @@ def test_the_command_says_what_it_checks_and_exits_by_the_outcome(solved, tmp_pa
     path.write_text(json.dumps({**solved, "objective": 1}))
     finished = cli("verify", "feeder36", path, "--json")
     assert (finished.code, finished.json["violations"][0]["check"]) == (1, "objective")
-    path.write_text(json.dumps({**solved, "format": 2}))
+    path.write_text(json.dumps({**solved, "format": 3}))
     assert cli("verify", "feeder36", path).code == 2
 
 

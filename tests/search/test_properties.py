@@ -64,7 +64,8 @@ def test_greedy_takes_the_cheapest_next_period(instance, seed):
     for scenario, schedule in zip(instance.scenarios, result.scenarios, strict=False):
         out = frozenset(instance.repairable(scenario))
         for period in range(1, instance.horizon):
-            cheapest = min(brute.period_cost(placed, state) for state in brute.next_states(out))
+            states = brute.after_shift(tuple((line, 1) for line in out), period)
+            cheapest = min(brute.period_cost(placed, frozenset(dict(state))) for state in states)
             assert schedule.period_costs[period] == close(cheapest)
             out -= {repair.line for repair in schedule.repairs if repair.period == period}
 
