@@ -61,6 +61,10 @@ def _unicode_encoding(content: bytes) -> str:
 
 
 def read_json(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Any:
+    return parse_json(read_text(path, max_bytes), path)
+
+
+def parse_json(text: str, path: Path) -> Any:
     def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record = dict(pairs)
         if len(record) < len(pairs):
@@ -69,7 +73,6 @@ def read_json(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Any:
             raise InputError(f"{path}: key {key!r} appears twice in the object that starts {first}")
         return record
 
-    text = read_text(path, max_bytes)
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     try:

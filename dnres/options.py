@@ -30,6 +30,8 @@ class Options(Record):
     """Which form of the MILP to build."""
     greedy_cut: bool = True
     """Whether the MILP recourse caps its cost at the greedy schedule's."""
+    heuristic_start: bool = True
+    """Whether `extensive` may use a heuristic plan of ours, as the solver's start or in place of its plan."""
     draws: Annotated[int, Field(ge=1)] = 20
     """How many allocations `random` tries."""
     place_all: bool = False

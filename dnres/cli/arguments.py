@@ -28,6 +28,9 @@ RecourseOption = Annotated[
     str, Option(help="How to schedule a scenario: search, milp or greedy (a heuristic).")
 ]
 FormulationOption = Annotated[str, Option(help="The form of the MILP: strong or textbook.")]
+HeuristicStartOption = Annotated[
+    bool, Option(help="Let `extensive` start from a heuristic plan, and fall back on it.")
+]
 DrawsOption = Annotated[int, Option(help="How many allocations `random` tries.")]
 PlaceAllOption = Annotated[bool, Option("--place-all", help="Make `benders-paper` place every DER.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]

@@ -1,42 +1,69 @@
-"""Reading an answer: a result of our own, or an outside solver's solution file."""
+"""Reading an answer: a whole result, a short answer, or an outside solver's solution file."""
 
 from __future__ import annotations
 
-import json
+import os
 from pathlib import Path
 from typing import Any
 
+from dnres.api import with_default_sample
+from dnres.documents import check_format
 from dnres.errors import InputError
-from dnres.files import read_text
-from dnres.instance import Instance
+from dnres.files import parse_json, read_text
+from dnres.instance import Instance, load
+from dnres.options import Options
 from dnres.result import Result, load_result
-from dnres.result.schema import MAX_RESULT_BYTES
+from dnres.result.schema import FORMAT, MAX_RESULT_BYTES
+
+COMPLETION_SECONDS = 60.0
+_KEYS_OF_A_WHOLE_RESULT = {"format", "scenarios", "performance"}
 
 
-def read_answer(instance: Instance, path: Path) -> Result:
-    """Load a result, or turn a solution of the exported model into one, without a bound.
+def read_answer(
+    instance: Instance | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    options: Options | None = None,
+    *,
+    time_limit: float | None = COMPLETION_SECONDS,
+) -> Result:
+    """Load a result, complete a short answer, or turn a solution of the exported model into a result.
 
-    A result cannot hold a fractional binary or an unbalanced flow. So a solution that breaks the model's
-    rows raises `VerificationError`, whose `verification` names each violation.
+    The file's content says which it is. The last two get the method `outside` and these `options`, whose
+    sample and gap count. `time_limit` is for completing a short answer, and `notes` say what was completed.
+
+    A result cannot hold a fractional binary, or a claim about decisions alone. So an answer that is wrong in
+    such a way raises `VerificationError`, whose `verification` names each violation.
     """
-    if path.suffix.lower() == ".json":
-        return load_result(path)
-    text = read_text(path, MAX_RESULT_BYTES, fallback="cp1252")
+    instance, path = load(instance), Path(path)
+    options = with_default_sample(instance, options or Options())
+    text = read_text(path, MAX_RESULT_BYTES, fallback=None if _named_json(path) else "cp1252")
     if text.lstrip().startswith("{"):
-        # A pipe cannot be read twice.
-        return load_result(path if path.is_file() else _piped_json(text, path))
+        return _from_json(instance, parse_json(text, path), str(path), options, time_limit)
 
     from dnres.export.solution_files import parse_solution
 
-    solution = parse_solution(text, str(path))
+    try:
+        solution = parse_solution(text, str(path))
+    except InputError:
+        if _named_json(path):  # Then its faults as JSON say more.
+            check_format(parse_json(text, path), "an answer", FORMAT, str(path))
+        raise
 
     from dnres.export.conversion import to_result
 
-    return to_result(instance, solution, str(path))
+    return to_result(instance, solution, str(path), options)
 
 
-def _piped_json(text: str, path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(text))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error})") from error
+def _named_json(path: Path) -> bool:
+    return path.suffix.lower() == ".json"
+
+
+def _from_json(
+    instance: Instance, document: dict[str, Any], source: str, options: Options, time_limit: float | None
+) -> Result:
+    if _KEYS_OF_A_WHOLE_RESULT & document.keys():
+        return load_result(document, source)
+
+    from dnres.export.short_answer import complete, parse_short_answer
+
+    return complete(instance, parse_short_answer(document, source), options, time_limit)

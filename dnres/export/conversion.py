@@ -11,12 +11,13 @@ import numpy as np
 
 from dnres.checker import Verification, VerificationError, Violation, verify
 from dnres.errors import Fault, InputError, InvalidDocumentError
-from dnres.export.extensive import extensive_form, sample_options
+from dnres.export.extensive import extensive_form
 from dnres.export.names import labels_for, member_names
 from dnres.export.solution_files import SolutionFile
 from dnres.export.writing import FORMULATIONS
 from dnres.instance import Instance
 from dnres.model import read_plan
+from dnres.options import Options
 from dnres.result import Outcome, Result, make_result, solved_instance
 from dnres.solvers import Settings
 from dnres.solvers.checked import solve_checked
@@ -51,8 +52,7 @@ class _Reading:
         return len(self.strangers), len(self.violations)
 
 
-def to_result(instance: Instance, solution: SolutionFile, source: str) -> Result:
-    options = sample_options(instance)
+def to_result(instance: Instance, solution: SolutionFile, source: str, options: Options) -> Result:
     solved = solved_instance(instance, options)
     if not solution.has_solution:
         return make_result(instance, Outcome(None), "outside", options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import linopy
@@ -30,14 +31,16 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     run = _Run(instance, options, monitor)
     with monitor.building():
         blueprint = Blueprint(run.units.convert(instance), options.formulation)
-    run.offer(greedy_plan(instance, options, monitor))
+    if options.heuristic_start:
+        run.offer(dark_plan(instance))
+        run.offer(greedy_plan(instance, options, monitor))
     if (model := _build(blueprint, monitor)) is None:
         return Outcome(
             run.plan, run.bound, notes=[f"Stopped before the model was built; {_origin(run.plan)}."]
         )
 
     start = None
-    if "start" in blueprint.chosen:
+    if run.plan and "start" in blueprint.chosen:
         run.round_relaxation(model)
         start = start_values(instance, model, run.plan)
     heuristic_cost = run.cost
@@ -48,9 +51,8 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
         return Outcome(run.plan, run.bound, work, notes=["The solver ended short of a proof; try `search`."])
     if solution.status == "optimal" or run.cost < heuristic_cost * (1 - ROUNDING):
         return Outcome(run.plan, run.bound, work)
-    return Outcome(
-        run.plan, run.bound, work, notes=[f"The solver found no better plan; {_origin(run.plan)}."]
-    )
+    note = f"The solver found no {'better ' if run.plan else ''}plan; {_origin(run.plan)}."
+    return Outcome(run.plan, run.bound, work, notes=[note])
 
 
 class _Run:
@@ -59,8 +61,8 @@ class _Run:
     def __init__(self, instance: Instance, options: Options, monitor: Monitor) -> None:
         self.instance, self.options, self.monitor = instance, options, monitor
         self.units = Units(instance)
-        self.plan = dark_plan(instance)
-        self.cost, self.bound = self.plan.cost(instance), 0.0
+        self.plan: Plan | None = None
+        self.cost, self.bound = math.inf, 0.0
 
     def offer(self, plan: Plan | None, solver_bound: float | None = None) -> None:
         if plan and (cost := plan.cost(self.instance)) < self.cost:
@@ -116,5 +118,7 @@ def _build(blueprint: Blueprint, monitor: Monitor) -> linopy.Model | None:
         return None
 
 
-def _origin(plan: Plan) -> str:
+def _origin(plan: Plan | None) -> str:
+    if plan is None:
+        return "the heuristic start is off"
     return "this one is from the greedy heuristic" if plan.allocation else "this one places no DER"

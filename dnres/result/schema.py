@@ -121,11 +121,11 @@ class Result(Record):
         return to_dataset(self.allocation, self.scenarios, self.performance).assign_attrs(facts)
 
 
-def load_result(source: str | os.PathLike[str] | dict[str, Any] | Result) -> Result:
-    """Read a result from a path, or from a dict in the result format."""
+def load_result(source: str | os.PathLike[str] | dict[str, Any] | Result, name: str = "result") -> Result:
+    """Read a result from a path, or from a dict in the result format, which errors call `name`."""
     if isinstance(source, Result):
         return source
-    name = "result" if isinstance(source, dict) else os.fspath(source)
+    name = name if isinstance(source, dict) else os.fspath(source)
     document = source if isinstance(source, dict) else read_json(Path(source), MAX_RESULT_BYTES)
     check_format(document, "a result", FORMAT, name)
     if "substation" in document and "status" not in document:

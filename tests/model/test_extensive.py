@@ -137,3 +137,13 @@ def test_a_tiny_least_fraction_gives_a_verified_plan():
     )
     assert result.status == "optimal"
     assert result.objective < 3050
+
+
+def test_without_the_heuristic_start_only_the_solver_gives_plans(monkeypatch, cli):
+    for heuristic in ("greedy_plan", "dark_plan", "start_values"):
+        monkeypatch.delattr(extensive, heuristic)
+    solved = cli("solve", "example4", "--method", "extensive", "--no-heuristic-start", "--json").json
+    assert (solved["status"], solved["objective"]) == ("optimal", pytest.approx(3050))
+    monkeypatch.setattr(extensive, "solve_model", lambda *_, **__: Solution("no_solution", bound=2000.0))
+    result = dnres.solve(EXAMPLE, "extensive", heuristic_start=False)
+    assert (result.status, result.bound) == ("no_solution", 2000)

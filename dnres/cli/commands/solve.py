@@ -27,6 +27,7 @@ def solve(
     recourse: shared.RecourseOption = "search",
     formulation: shared.FormulationOption = "strong",
     greedy_cut: shared.GreedyCutOption = True,
+    heuristic_start: shared.HeuristicStartOption = True,
     draws: shared.DrawsOption = 20,
     place_all: shared.PlaceAllOption = False,
     repairs: shared.RepairsOption = None,

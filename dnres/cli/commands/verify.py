@@ -28,7 +28,9 @@ def verify_command(
     instance: shared.InstanceArgument,
     result: Annotated[
         Path,
-        typer.Argument(metavar="RESULT", help="A result file, or a solver's solution of an exported model."),
+        typer.Argument(
+            metavar="RESULT", help="A result, a short answer, or a solution of an exported model."
+        ),
     ],
     ac: Annotated[
         bool, typer.Option("--ac", help="Also re-solve each island with pandapower's AC power flow.")
@@ -47,7 +49,7 @@ def verify_command(
     try:
         answer = read_answer(problem, result)
         verification = verify(problem, answer)
-    except VerificationError as error:  # A solver's solution that breaks the model's own rows.
+    except VerificationError as error:  # Wrong in a way that no result can hold.
         answer, verification = error.result, error.verification
     ac_check = None
     if (ac or ac_strict) and verification.ok:
@@ -63,6 +65,7 @@ def verify_command(
             "violations": [violation._asdict() for violation in verification.violations],
             "scope": SCOPE,
             "sampled_scenarios": answer.options.scenarios,
+            "notes": answer.notes if answer.method == "outside" else [],
         }
         if ac or ac_strict:
             report["ac"] = ac_check.to_dict() if ac_check else None
@@ -72,6 +75,8 @@ def verify_command(
         if count := answer.options.scenarios:
             whose = ", not the instance's own" if problem.scenarios else ""
             say(f"The result is for {count} sampled scenarios (seed {answer.options.seed}){whose}.")
+        for note in answer.notes if answer.method == "outside" else ():
+            say(note)
         say(SCOPE)
         if ac_check:
             _print_ac_check(problem, ac_check)

@@ -1,0 +1,108 @@
+"""An answer may state only its decisions. dnres completes it, says so, and refutes false claims."""
+
+import json
+
+import pytest
+from pytest import approx
+
+import dnres
+from dnres.export import read_answer
+from tests.export.outside import tiny
+from tests.support import REPOSITORY
+
+BEST = {"allocation": {"large": "1", "small": "4"}}
+
+
+@pytest.fixture
+def check(cli, tmp_path):
+    def run(answer, *flags, instance="example4"):
+        (tmp_path / "answer.json").write_text(answer if isinstance(answer, str) else json.dumps(answer))
+        return cli("verify", instance, tmp_path / "answer.json", *flags)
+
+    return run
+
+
+def repairs(*pairs, scenario="S3"):
+    return {"repairs": {scenario: [{"line": line, "period": period} for line, period in pairs]}}
+
+
+@pytest.mark.parametrize(
+    ("answer", "cost"),
+    [
+        (BEST, 3050),
+        (BEST | repairs(("1-2", 1), scenario="S1") | {"objective": 3050, "bound": 3000}, 3050),
+        (BEST | {"objective": 4000}, 3050),
+        (BEST | repairs(), 3050 + (4 * 1900 - 3800) / 3),
+        ({"allocation": {"large": 1, "small": 2}, "objective": 3233.33}, 9700 / 3),
+        ({"allocation": {"large": None}, "repairs": None, "bound": None}, 10200),
+    ],
+    ids=["allocation alone", "every key", "its own poor dispatch", "no repair", "six digits", "nulls"],
+)
+def test_it_is_completed_with_its_decisions_kept(check, answer, cost):
+    checked = check(answer, "--json")
+    assert (checked.code, checked.json["objective"]) == (0, approx(cost))
+    assert "dnres completed" in checked.json["notes"][0]
+
+
+def test_the_terminal_says_what_was_completed(check):
+    assert "it chose the repairs of 2 of 3 scenarios and each period's" in check(BEST | repairs()).out
+
+
+@pytest.mark.parametrize(
+    ("changes", "rule"),
+    [
+        ({"objective": 3049}, "objective"),
+        ({"objective": 1e6}, "objective"),
+        (repairs() | {"objective": 3050}, "objective"),
+        ({"bound": 3051}, "bound"),
+        ({"allocation": {"huge": "1"}}, "allocation"),
+        ({"allocation": {"large": "0"}}, "allocation"),
+        (repairs(scenario="S9"), "scenarios"),
+        (repairs(("nowhere", 1)), "repair-line"),
+        (repairs(("1-4", 0), scenario="S1"), "repair-period"),
+        (repairs(("1-4", 10**30), scenario="S1"), "repair-period"),
+        (repairs(("1-2", 1), ("1-3", 1)), "crews"),
+    ],
+)
+def test_a_wrong_answer_is_rejected(check, changes, rule):
+    checked = check(BEST | changes, "--json")
+    assert (checked.code, [found["check"] for found in checked.json["violations"]]) == (1, [rule])
+
+
+def test_a_repair_that_joins_clashing_ders_is_rejected(check, tmp_path):
+    ders = [
+        {"id": f"g{v2}", "p_max": 1, "q_max": 1, "droop": {"slope": 0, "v2_ref": v2}} for v2 in (0.9, 1.1)
+    ]
+    instance = tiny(ders=ders, der_budget=2, scenarios=[{"id": "storm", "failed": ["span"]}])
+    (path := tmp_path / "clash.json").write_text(json.dumps(instance.to_dict()))
+    apart = {"allocation": {"g0.9": "a", "g1.1": "b"}}
+    assert check(apart, instance=path).code == 0
+    joined = check(apart | repairs(("span", 1), scenario="storm"), instance=path)
+    assert (joined.code, "droop: scenario 'storm'" in joined.out) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("{}", "allocation: is missing"),
+        ("[1]", "should be an object"),
+        ("Segmentation fault", "not valid JSON"),
+        ('{"allocation": {"large": "1"', "truncated"),
+        ('{"allocation": ["1"]}', "allocation: should be an object"),
+        ('{"allocation": {}, "objectiv": 1}', "did you mean 'objective'"),
+        ('{"allocation": {}, "objective": NaN}', "finite"),
+        ('{"allocation": {}, "repairs": {"S1": [{"line": "1-4", "period": 1.5}]}}', "period"),
+    ],
+)
+def test_garbage_is_bad_input(check, text, message):
+    checked = check(text)
+    assert (checked.code, message in checked.err, "answer.json" in checked.err) == (2, True, True)
+
+
+def test_names_and_paths_may_be_text_and_content_decides_the_kind(tmp_path):
+    (tmp_path / "short").write_text(json.dumps(BEST | {"bound": 3050.001}))
+    result = read_answer("example4", str(tmp_path / "short"))
+    assert (result.status, result.bound, dnres.verify("example4", result).ok) == ("optimal", 3050, True)
+    (tmp_path / "answer.json").write_bytes((REPOSITORY / "tests/stored/format1/example4.sol").read_bytes())
+    assert read_answer("example4", str(tmp_path / "answer.json")).objective == 3050
