@@ -8,7 +8,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,8 +38,11 @@ class Sheet:
 
 
 def header_row(table: str, rows: list[list[Any]]) -> tuple[int, int]:
+    return best_header(spellings(table), rows)
+
+
+def best_header(known: Collection[str], rows: list[list[Any]]) -> tuple[int, int]:
     """The number of known headers in the row that has the most, and that row's index."""
-    known = spellings(table)
     counts = [sum(squeezed(str(cell)) in known for cell in row) for row in rows[:_HEADER_WITHIN]] or [0]
     return max(counts), counts.index(max(counts))
 
@@ -61,9 +64,16 @@ def csv_sheets(folder: Path, encoding: str | None, notes: list[str]) -> dict[str
         p.name for p in folder.glob("*") if p.suffix.lower() in CSV_SUFFIXES and p.name[0] not in ".~"
     )
     return {
-        table: _csv_sheet(table, name, _decode(folder / name, encoding, notes))
+        table: _csv_sheet(spellings(table), name, _decode(folder / name, encoding, notes))
         for table, name in _by_table(names, folder, notes).items()
     }
+
+
+def sheets_of(path: Path, known: Collection[str], encoding: str | None, notes: list[str]) -> list[Sheet]:
+    """A CSV file whose headers are among `known`, or every sheet of a workbook."""
+    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
+        return list(_workbook(path, lambda names: {name: name for name in names}).values())
+    return [_csv_sheet(known, path.name, _decode(path, encoding, notes))]
 
 
 def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
@@ -84,13 +94,13 @@ def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     return read_text(path, fallback=encoding or "cp1252")
 
 
-def _csv_sheet(table: str, name: str, text: str) -> Sheet:
+def _csv_sheet(known: Collection[str], name: str, text: str) -> Sheet:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{name}: more than the limit of {MAX_ROWS:,} rows")
     head = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
 
     def headers_found(delimiter: str) -> int:
-        return header_row(table, [line.split(delimiter) for line in head.split("\n")])[0]
+        return best_header(known, [line.split(delimiter) for line in head.split("\n")])[0]
 
     delimiter = max(_DELIMITERS, key=headers_found)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -114,6 +124,10 @@ def _trimmed(text: str) -> str:
 
 
 def workbook_sheets(path: Path, notes: list[str]) -> dict[str, Sheet]:
+    return _workbook(path, lambda names: _by_table(names, path, notes))
+
+
+def _workbook(path: Path, choose: Callable[[list[str]], dict[str, str]]) -> dict[str, Sheet]:
     openpyxl = import_extra("openpyxl", "excel", "Reading an Excel workbook")
     content = read_bytes(path)
     try:
@@ -126,7 +140,7 @@ def workbook_sheets(path: Path, notes: list[str]) -> dict[str, Sheet]:
             )
             return {
                 table: Sheet(f"sheet {name}", list(_sheet_rows(path, values[name], formulas[name])))
-                for table, name in _by_table(values.sheetnames, path, notes).items()
+                for table, name in choose(values.sheetnames).items()
             }
     except InputError:
         raise
