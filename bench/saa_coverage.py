@@ -14,9 +14,11 @@ def main():
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--sampling", choices=["monte-carlo", "latin-hypercube"], default="monte-carlo")
     parser.add_argument("--look-up", action="store_true", help="read costs from a table, in place of solving")
+    parser.add_argument("--risk", action="store_true", help="give DERs a cost, and CVaR a weight")
     arguments = parser.parse_args()
-    with truth().looking_up() if arguments.look_up else nullcontext():
-        coverage = truth().coverage(range(arguments.seeds), sampling=arguments.sampling)
+    known = truth(arguments.risk)
+    with known.looking_up() if arguments.look_up else nullcontext():
+        coverage = known.coverage(range(arguments.seeds), sampling=arguments.sampling)
     print(f"{arguments.seeds} seeds, {arguments.sampling}, {DESIGN}")
     for name, share in coverage.items():
         print(f"{name:22}{share:7.1%}")

@@ -56,7 +56,7 @@ def evaluate(
 ) -> Result:
     """Schedule every scenario for a given allocation. Status and bound concern this allocation alone."""
     instance, settings = load(instance), parse_options(options)
-    placed = _checked_allocation(instance, allocation)
+    placed = checked_allocation(instance, allocation)
 
     def fixed(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
         recourse = make_recourse(instance, options, monitor)
@@ -94,7 +94,9 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
     monitor.reserve(_finishing_seconds(solved))
     outcome = method(solved, options, monitor)
     if options.scenarios:
-        note = f"Sampled {options.scenarios} scenarios from the failure probabilities (seed {options.seed})."
+        together = ", correlated by the storm" if instance.storm and instance.storm.tracks > 1 else ""
+        note = f"Sampled {options.scenarios} scenarios from the failure probabilities{together}"
+        note += f" (seed {options.seed})."
         outcome = dataclasses.replace(outcome, notes=[note, *outcome.notes])
     result = make_result(
         instance,
@@ -120,7 +122,7 @@ def _finishing_seconds(instance: Instance) -> float:
     return 1.5e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
 
 
-def _checked_allocation(instance: Instance, allocation: Mapping[str, str]) -> dict[str, str]:
+def checked_allocation(instance: Instance, allocation: Mapping[str, str]) -> dict[str, str]:
     placed = {id_text(der): id_text(node) for der, node in allocation.items()}
     ders, sites = [der.id for der in instance.ders], [site.node for site in instance.sites]
     faults = []

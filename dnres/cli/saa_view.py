@@ -32,12 +32,14 @@ def print_saa(result: SaaResult) -> None:
         console().print(table(["DER", "Node"], [list(pair) for pair in result.allocation.items()]))
     else:
         say("No DER is placed.")
+    cost = "cost with risk" if result.risk else "expected cost"
     estimates = [
-        ("Upper bound", result.upper, "the expected cost of this allocation"),
-        ("Lower bound", result.lower, "no allocation is expected to cost less"),
+        ("Upper bound", result.upper, f"the {cost} of this allocation"),
+        ("Lower bound", result.lower, f"no allocation has a lower {cost}"),
         ("Gap", result.gap, "the most that a better allocation could save"),
         ("Perfect information", result.perfect_information, "saved if the damage were known beforehand"),
         ("Saving over spread", result.saving_over_spread, "against DERs spaced evenly"),
+        ("Expected cost", result.expected_cost, "of this allocation, without the weight on risk"),
     ]
     rows = [
         [name, amount(found.mean), amount(found.low), amount(found.high), meaning]
@@ -47,4 +49,7 @@ def print_saa(result: SaaResult) -> None:
     if rows:
         say(f"\nEstimates, with {100 * design.confidence:g}% confidence intervals", "bold")
         console().print(table(["", "Mean", "Low", "High", "Meaning"], rows, numeric=(1, 2, 3)))
+        if risk := result.risk:
+            tail = f"the worst {100 * (1 - risk.level):.3g}% of storms"
+            say(f"Cost with risk gives {risk.weight:.0%} of the weight to {tail}.")
     say(f"\n{result.advice}", "bold")

@@ -35,7 +35,7 @@ def size_faults(document: Document) -> Iterator[Fault]:
 
 
 def rule_faults(document: Document) -> Iterator[Fault]:
-    network = (_unique_ids, _one_tree, _ties, _known_nodes, _known_lines)
+    network = (_unique_ids, _one_tree, _ties, _known_nodes, _storm_zones, _known_lines)
     for rule in (_format, *network, _scenario_work, _crew_changes, _loads, _droops, _coordinates):
         for path, message in rule(document):
             yield Fault(place_of(document, path), message)
@@ -132,6 +132,16 @@ def _known_nodes(document: Document) -> Iterator[Finding]:
                 yield (key, at, field), f"unknown node {node!r}: no line touches it"
             elif node and field == "node" and node == _id(document.get("substation")):
                 yield (key, at, field), f"the substation holds no {key[:-1]}; move it to another node"
+
+
+def _storm_zones(document: Document) -> Iterator[Finding]:
+    if isinstance(storm := document.get("storm"), dict):
+        nodes = {node for ends in _line_ends(document).values() for node in ends}
+        for at, zone in _records(storm, "zones"):
+            for position, node in enumerate(map(_id, _listed(zone, "heads"))):
+                if node and nodes and node not in nodes:
+                    message = f"unknown node {node!r}: no line touches it; run `dnres storm` again"
+                    yield ("storm", "zones", at, "heads", position), message
 
 
 def _known_lines(document: Document) -> Iterator[Finding]:

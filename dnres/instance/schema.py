@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from dnres.documents import Record
 from dnres.instance.limits import MAX_COST, MAX_PER_UNIT, MAX_PERIODS, MAX_WORK
+from dnres.instance.storm import Storm
 from dnres.instance.tree import Tree
 from dnres.instance.versions import oldest_format
 
@@ -171,6 +172,7 @@ class Instance(Record):
     periods: Annotated[Count, Field(ge=1, le=MAX_PERIODS)] | None = None
     grid_return: Count | None = None
     risk: Risk | None = None
+    storm: Storm | None = None
     scenarios: tuple[Scenario, ...] = ()
 
     @property

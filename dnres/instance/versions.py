@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-_FORMAT_2_KEYS = ("ties", "grid_return", "crew_changes", "risk")
+_FORMAT_2_KEYS = ("ties", "grid_return", "crew_changes", "risk", "storm")
 _FORMAT_2_FIELDS = {
     "lines": ("repair_work",),
     "loads": ("customers",),

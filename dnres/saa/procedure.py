@@ -2,50 +2,43 @@
 
 from __future__ import annotations
 
-import math
+import dataclasses
 import time
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from enum import IntEnum
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from dnres.api import Source
-from dnres.cluster import run_tasks
 from dnres.cluster.tasks import check_workers
 from dnres.instance import Instance, load
-from dnres.instance.limits import MAX_SCENARIO_PERIODS
 from dnres.methods import check_method
 from dnres.methods.baseline import ders_by_size
 from dnres.methods.spread import spread_allocation
 from dnres.options import Options, parse_options
 from dnres.result.schema import versions
 from dnres.saa.advice import advise
-from dnres.saa.intervals import from_zero, independent, two_sided
+from dnres.saa.intervals import Estimator, from_zero, sample_objective, terms, two_sided, value_at_risk
+from dnres.saa.pricing import thin_tail, threshold_draws
 from dnres.saa.schema import Design, Interval, Replication, SaaResult
-from dnres.saa.tasks import Prices, Pricing, Sample, Solving, fails_in_least_damage, run_task
+from dnres.saa.tasks import (
+    Listener,
+    Priced,
+    Pricing,
+    Runner,
+    Solving,
+    Stream,
+    batches,
+    fails_in_least_damage,
+    samples,
+)
 
 CANDIDATE_SAMPLES = 5
-BATCHES = 10
-LARGEST_BATCH = 500
 SCREENING_SHARE = 0.2
 """Of the validation sample's size."""
 FORESEEN_SCENARIOS = 200
 
 Allocation = dict[str, str]
-Listener = Callable[[str, int, int], None]
-"""Gets a step's name, its finished tasks and all its tasks."""
-
-
-class Stream(IntEnum):
-    """Each purpose draws from seeds of its own."""
-
-    CANDIDATE = 0
-    SCREENING = 1
-    REPLICATION = 2
-    VALIDATION = 3
-    FORESIGHT = 4
 
 
 def run_saa(
@@ -71,42 +64,29 @@ def run_saa(
     design = Design(confidence=confidence, **sizes)
     check_method(method)
     check_workers(workers, scheduler)
-    procedure = _Procedure(load(instance), method, design, parse_options(options))
-
-    def execute(step: str, tasks: Sequence[Solving | Pricing], values: dict[int, Any]) -> list[Any]:
-        with closing(run_tasks(run_task, tasks, workers=workers, scheduler=scheduler)) as finished:
-            for index, value in finished:
-                values[index] = value
-                if on_progress:
-                    on_progress(step, len(values), len(tasks))
-        return [values[index] for index in range(len(tasks))]
-
-    return procedure.run(execute)
-
-
-Execute = Callable[[str, Sequence[Solving | Pricing], dict[int, Any]], list[Any]]
+    runner = Runner(workers, scheduler, on_progress)
+    return _Procedure(load(instance), method, design, parse_options(options), runner).run()
 
 
 class _Procedure:
-    def __init__(self, instance: Instance, method: str, design: Design, options: Options) -> None:
+    def __init__(
+        self, instance: Instance, method: str, design: Design, options: Options, runner: Runner
+    ) -> None:
         self.instance, self.method, self.design, self.options = instance, method, design, options
-        self._bare = instance.with_scenarios(())
+        self._runner, self._bare, self._risk = runner, instance.with_scenarios(()), instance.risk
         self._start = time.monotonic()
         self._notes: list[str] = []
         self._chosen: Allocation | None = None
         self._solved: dict[int, Replication] = {}
-        self._candidate_samples = self._samples(
-            Stream.CANDIDATE, [design.scenarios] * min(design.replications, CANDIDATE_SAMPLES)
-        )
-        self._replication_samples = self._samples(
-            Stream.REPLICATION, [design.scenarios] * design.replications
-        )
+        sizes = [design.scenarios] * design.replications
+        self._candidate_samples = samples(self._bare, options, Stream.CANDIDATE, sizes[:CANDIDATE_SAMPLES])
+        self._replication_samples = samples(self._bare, options, Stream.REPLICATION, sizes)
         # Refuse missing probabilities before any worker starts.
         self._candidate_samples[0].draw()
 
-    def run(self, execute: Execute) -> SaaResult:
+    def run(self) -> SaaResult:
         try:
-            return self._estimate(execute)
+            return self._estimate()
         except KeyboardInterrupt:
             solved = [self._solved[index] for index in sorted(self._solved)]
             best = min((each for each in solved if each.objective is not None), key=_objective, default=None)
@@ -115,69 +95,81 @@ class _Procedure:
             advice = "Interrupted before the estimates were ready; the allocation is the best so far."
             return self._result(stopped="interrupt", advice=advice)
 
-    def _estimate(self, execute: Execute) -> SaaResult:
-        samples = self._candidate_samples + self._replication_samples
-        solved = execute("solving", [Solving(sample, self.method) for sample in samples], self._solved)
+    def _estimate(self) -> SaaResult:
+        tasks = [Solving(each, self.method) for each in self._candidate_samples + self._replication_samples]
+        solved = self._runner.run("solving", tasks, self._solved)
         split = len(self._candidate_samples)
         candidates = [each.allocation for each in solved[:split] if each.objective is not None]
         if not candidates:
             self._notes.append("No sample gave a plan, so no DER is placed. Raise --time-limit.")
-        ranked = self._rank(candidates or [{}], execute)
+        ranked = self._rank(candidates or [{}])
         while True:
             self._chosen = chosen = ranked.pop(0)
             if fails_in_least_damage(self._bare, chosen, self.options):
                 where = "when no line fails that could survive"
             else:
-                fresh, foreseen, repeated = self._price(chosen, execute)
-                if all(np.isfinite(prices.costs[0]).all() for prices in fresh + foreseen + repeated):
-                    return self._summarise(solved[split:], fresh, foreseen, repeated)
+                priced = self._price(chosen)
+                if all(group[0].feasible for group in priced.values()):
+                    return self._summarise(solved[split:], priced)
                 where = "in a fresh scenario"
             self._notes.append(f"The allocation {_spelt(chosen)} is infeasible {where}; dropped.")
-            ranked = self._rank([*ranked, self._without_smallest(chosen)], execute)
+            ranked = self._rank([*ranked, self._without_smallest(chosen)])
 
-    def _rank(self, candidates: list[Allocation], execute: Execute) -> list[Allocation]:
+    def _rank(self, candidates: list[Allocation]) -> list[Allocation]:
         """The distinct candidates, cheapest first on a sample of their own."""
         distinct = list({_spelt(allocation): allocation for allocation in candidates}.values())
         if len(distinct) == 1:
             return distinct
         size = max(round(SCREENING_SHARE * self.design.validation), self.design.scenarios)
-        tasks = [Pricing(sample, distinct) for sample in self._samples(Stream.SCREENING, self._batches(size))]
-        totals = np.sum([np.sum(prices.costs, axis=1) for prices in execute("screening", tasks, {})], axis=0)
-        return [distinct[at] for at in np.argsort(totals, kind="stable")]
+        [priced] = self._runner.price("screening", self._tasks(Stream.SCREENING, size, distinct)).values()
+        objectives = [sample_objective(each.costs, self._risk) for each in priced]
+        return [distinct[at] for at in np.argsort(objectives, kind="stable")]
 
-    def _price(self, chosen: Allocation, execute: Execute) -> tuple[list[Prices], list[Prices], list[Prices]]:
-        """On the validation batches beside `spread`, beside perfect foresight, and on each replication."""
-        compared, size = [chosen, spread_allocation(self.instance)], self.design.validation
-        fresh = [
-            Pricing(sample, compared) for sample in self._samples(Stream.VALIDATION, self._batches(size))
-        ]
-        few = self._samples(Stream.FORESIGHT, self._batches(min(size, FORESEEN_SCENARIOS)))
-        foreseen = [Pricing(sample, [chosen], foresee=True) for sample in few]
-        repeated = [Pricing(sample, [chosen]) for sample in self._replication_samples]
-        prices = execute("validating", fresh + foreseen + repeated, {})
-        return prices[: len(fresh)], prices[len(fresh) : -len(repeated)], prices[-len(repeated) :]
+    def _price(self, chosen: Allocation) -> dict[Stream, list[Priced]]:
+        """Beside `spread`, beside perfect foresight, and on each replication. `chosen` comes first."""
+        spread, foresight = [chosen, spread_allocation(self.instance)], [chosen, None]
+        size, few = self.design.validation, min(self.design.validation, FORESEEN_SCENARIOS)
+        groups = self._tasks(Stream.VALIDATION, size, spread) | self._tasks(Stream.FORESIGHT, few, foresight)
+        groups[Stream.REPLICATION] = [Pricing(sample, [chosen]) for sample in self._replication_samples]
+        if self._risk:
+            groups |= self._tasks(Stream.THRESHOLD, threshold_draws(size, self._risk), spread)
+            groups |= self._tasks(Stream.FORESIGHT_THRESHOLD, threshold_draws(few, self._risk), foresight)
+        return self._runner.price("validating", groups)
 
-    def _summarise(
-        self, solved: list[Replication], fresh: list[Prices], foreseen: list[Prices], repeated: list[Prices]
-    ) -> SaaResult:
-        confidence, sampling = self.design.confidence, self.options.sampling
+    def _tasks(
+        self, stream: Stream, size: int, allocations: Sequence[Allocation | None]
+    ) -> dict[Stream, list[Pricing]]:
+        return {
+            stream: [Pricing(each, allocations) for each in batches(self._bare, self.options, stream, size)]
+        }
+
+    def _summarise(self, solved: list[Replication], priced: dict[Stream, list[Priced]]) -> SaaResult:
+        def threshold(stream: Stream, position: int) -> float:
+            return value_at_risk(priced[stream][position].costs, self._risk) if self._risk else 0.0
+
+        estimator = Estimator(self.design.confidence, self.options.sampling, self._risk)
+        (chosen, spread), (beside, foreseen) = priced[Stream.VALIDATION], priced[Stream.FORESIGHT]
+        fixed = threshold(Stream.THRESHOLD, 0)
         replications = [
-            each.model_copy(update={"chosen_cost": float(prices.costs[0].mean())})
-            for each, prices in zip(solved, repeated, strict=True)
+            each.model_copy(update={"chosen_cost": float(terms(costs, self._risk, fixed).mean())})
+            for each, costs in zip(solved, priced[Stream.REPLICATION][0].costs, strict=True)
         ]
-        upper = two_sided(independent([prices.costs[0] for prices in fresh], sampling), confidence)
-        regrets = [prices.costs[0] - prices.foreseen for prices in foreseen if prices.foreseen is not None]
-        savings = independent([prices.costs[1] - prices.costs[0] for prices in fresh], sampling)
+        upper = estimator.objective(chosen.costs, fixed)
         estimates = {
             "upper": upper,
-            "perfect_information": two_sided(independent(regrets, sampling), confidence),
+            "perfect_information": estimator.difference(
+                beside.costs, foreseen.costs, (fixed, threshold(Stream.FORESIGHT_THRESHOLD, 1)), least=0.0
+            ),
             **self._lower_and_gap(replications),
         }
-        if np.isfinite(savings).all():
-            estimates["saving_over_spread"] = two_sided(savings, confidence, least=-math.inf)
+        if all(
+            priced[stream][1].feasible for stream in (Stream.VALIDATION, Stream.THRESHOLD) if stream in priced
+        ):
+            thresholds = threshold(Stream.THRESHOLD, 1), fixed
+            estimates["saving_over_spread"] = estimator.difference(spread.costs, chosen.costs, thresholds)
         else:
             self._notes.append("The evenly spread allocation is infeasible in some scenario.")
-        if not all(prices.proven for prices in fresh + foreseen + repeated):
+        if not all(each.proven for group in priced.values() for each in group):
             self._notes.append(
                 "Not every schedule is proven best. The upper bound and the gap may be too high, and the "
                 "two comparisons are approximate."
@@ -187,9 +179,13 @@ class _Procedure:
                 "The bounds come from different samples, and by chance their means cross. The gap compares "
                 "costs on the same samples, so it is far more precise than their difference."
             )
+        self._notes += thin_tail(self._risk, self.design.validation, "--validation")
         lower, gap = (estimates.get(name, Interval()) for name in ("lower", "gap"))
-        advice = advise(self.design, lower, upper, gap, replications)
-        return self._result(advice=advice, replications=replications, **estimates)
+        fields: dict[str, Any] = {"advice": advise(self.design, lower, upper, gap, replications), **estimates}
+        if self._risk:
+            plain = dataclasses.replace(estimator, risk=None)
+            fields |= {"threshold": fixed, "expected_cost": plain.objective(chosen.costs, 0.0)}
+        return self._result(replications=replications, **fields)
 
     def _lower_and_gap(self, replications: list[Replication]) -> dict[str, Interval]:
         """From proven bounds alone: a plan's cost can lie above its sample's optimum."""
@@ -211,7 +207,8 @@ class _Procedure:
 
     def _result(self, **fields: Any) -> SaaResult:
         return SaaResult(
-            format=1,
+            format=2 if self._risk else 1,
+            risk=self._risk,
             instance=self.instance.name,
             instance_hash=self.instance.content_hash,
             method=self.method,
@@ -223,19 +220,6 @@ class _Procedure:
             notes=tuple(self._notes),
             **fields,
         )
-
-    def _samples(self, stream: Stream, sizes: list[int]) -> list[Sample]:
-        seeds = np.random.SeedSequence([self.options.seed, stream]).generate_state(len(sizes)) >> 1
-        return [
-            Sample(self._bare, self.options, size, seed)
-            for size, seed in zip(sizes, seeds.tolist(), strict=True)
-        ]
-
-    def _batches(self, size: int) -> list[int]:
-        """Nearly equal sizes, which do not depend on the number of workers."""
-        largest = min(LARGEST_BATCH, MAX_SCENARIO_PERIODS // self.instance.horizon)
-        count = max(min(BATCHES, size), math.ceil(size / largest))
-        return [size // count + (at < size % count) for at in range(count)]
 
     def _without_smallest(self, allocation: Allocation) -> Allocation:
         smallest = [der.id for der in ders_by_size(self.instance) if der.id in allocation][-1]

@@ -1,4 +1,4 @@
-"""SAA result format 1."""
+"""The SAA result. It is written as format 1 unless the instance has `risk`."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from pydantic import Field, ValidationError
 from dnres.documents import Record, check_format, schema_faults
 from dnres.errors import InputError, InvalidDocumentError
 from dnres.files import json_by_record, read_json, write_text
-from dnres.instance.schema import Id
+from dnres.instance.schema import Id, Risk
 from dnres.options import Options
 
-FORMAT = 1
+FORMAT = 2
+_FORMAT_2_KEYS = {"risk", "threshold", "expected_cost"}
 MAX_REPLICATIONS = 10_000
 MAX_VALIDATION = 1_000_000
 
@@ -68,13 +69,13 @@ class Replication(Record):
     bound: float | None
     allocation: dict[str, Id]
     chosen_cost: float | None = None
-    """What the chosen allocation costs on this sample."""
+    """What the chosen allocation costs on this sample; under risk, at the result's `threshold`."""
 
 
 class SaaResult(Record):
     """The answer to `saa`. docs/saa.md describes each field."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     kind: Literal["saa"] = "saa"
     instance: str
     instance_hash: str
@@ -90,12 +91,20 @@ class SaaResult(Record):
     gap: Interval = Interval()
     perfect_information: Interval = Interval()
     saving_over_spread: Interval = Interval()
+    risk: Risk | None = None
+    """The instance's. With it, the five estimates above are of the mix of mean and CVaR."""
+    threshold: float | None = None
+    """CVaR's `t` for the chosen allocation, with Stage I included, from a sample of its own."""
+    expected_cost: Interval = Interval()
+    """Under risk, the chosen allocation's plain mean."""
     advice: str
     notes: tuple[str, ...] = ()
     replications: tuple[Replication, ...] = ()
 
     def to_json(self) -> str:
-        return json_by_record(self.model_dump(mode="json"))
+        return json_by_record(
+            self.model_dump(mode="json", exclude=_FORMAT_2_KEYS if self.format == 1 else None)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_text(Path(path), self.to_json())

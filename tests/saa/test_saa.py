@@ -6,7 +6,7 @@ from scipy import stats
 
 import dnres
 from dnres.errors import InputError
-from dnres.saa import Design, Interval, Replication, load_saa, procedure, run_saa
+from dnres.saa import Design, Interval, Replication, load_saa, run_saa, tasks
 from dnres.saa.advice import advise
 from dnres.saa.tasks import Solving
 from tests.cluster.dask_cluster import dask_cluster
@@ -38,10 +38,12 @@ def altering_replications(monkeypatch, change):
     monkeypatch.setattr(Solving, "run", lambda task: change(run(task)))
 
 
-@pytest.mark.parametrize("sampling", ["monte-carlo", "latin-hypercube"])
-def test_intervals_cover_at_about_their_stated_rate(sampling):
-    with truth().looking_up():
-        coverage = truth().coverage(range(100), sampling=sampling)
+@pytest.mark.parametrize(
+    ("sampling", "risky"), [("monte-carlo", False), ("latin-hypercube", False), ("monte-carlo", True)]
+)
+def test_intervals_cover_at_about_their_stated_rate(sampling, risky):
+    with truth(risky).looking_up():
+        coverage = truth(risky).coverage(range(100), sampling=sampling)
     assert min(coverage.values()) >= 0.87
     # Intervals that are far too wide would cover every time.
     assert np.mean([coverage[name] for name in ("lower", "upper", "perfect_information")]) <= 0.99
@@ -76,7 +78,7 @@ def test_no_sample_serves_two_purposes(monkeypatch):
         seeds.append(task.sample.seed)
         return truth()._look_up(task)
 
-    monkeypatch.setattr(procedure, "run_task", record)
+    monkeypatch.setattr(tasks, "run_task", record)
     result = run_saa(truth().instance, scenarios=2, replications=6, validation=50)
     assert {seed for seed in seeds if seeds.count(seed) > 1} == {each.seed for each in result.replications}
 
@@ -190,7 +192,7 @@ def test_advice_follows_the_gap(gap, high, words):
 def test_a_stored_result_opens_and_a_newer_one_is_refused(tmp_path):
     stored = REPOSITORY / "tests/stored/format1/saa.json"
     assert len(load_saa(stored).replications) == 3
-    (newer := tmp_path / "newer.json").write_text(json.dumps({**json.loads(stored.read_text()), "format": 2}))
+    (newer := tmp_path / "newer.json").write_text(json.dumps({**json.loads(stored.read_text()), "format": 3}))
     with pytest.raises(InputError, match="upgrade"):
         load_saa(newer)
 
@@ -226,4 +228,5 @@ def test_an_allocation_that_is_infeasible_without_damage_is_dropped(monkeypatch)
 
 def test_batches_fit_a_long_horizon():
     instance = dnres.load({**document(), "periods": 20_000})
-    assert procedure._Procedure(instance, "search", Design(), dnres.Options())._batches(5000) == [250] * 20
+    batches = tasks.batches(instance, dnres.Options(), tasks.Stream.VALIDATION, 5000)
+    assert [batch.size for batch in batches] == [250] * 20
