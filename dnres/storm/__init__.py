@@ -2,9 +2,9 @@
 
 from dnres.storm.exposure import Exposure, expose
 from dnres.storm.geography import Point, parse_point
-from dnres.storm.reader import read_track
+from dnres.storm.reading.files import read_track
 from dnres.storm.settings import StormSettings, parse_settings
-from dnres.storm.track import Fix, Track
+from dnres.storm.track import Fix, Track, WindRadii
 
 __all__ = [
     "Exposure",
@@ -12,6 +12,7 @@ __all__ = [
     "Point",
     "StormSettings",
     "Track",
+    "WindRadii",
     "expose",
     "parse_point",
     "parse_settings",

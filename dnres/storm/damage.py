@@ -5,24 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from dnres.errors import InputError
-from dnres.storm.geography import Floats
-from dnres.storm.placement import Placement
+from dnres.storm.geography import Floats, Offsets
 from dnres.storm.settings import StormSettings
 from dnres.storm.wind import WindField
 
-_LINES_AT_ONCE = 2000
+_WINDS_AT_ONCE = 200_000
 
 
-def hazards(field: WindField, placement: Placement, settings: StormSettings) -> Floats:
-    """The mean number of faults on each line over the whole track."""
-    points = placement.midpoints
-    strong = field.during(field.may_exceed(settings.critical_speed, np.abs(points).max(initial=0)))
-    excess = np.zeros(len(points))
-    for first in range(0, len(points), _LINES_AT_ONCE):
-        lines = slice(first, first + _LINES_AT_ONCE)
-        relative = strong.speeds(points[lines]) / settings.critical_speed
-        excess[lines] = (np.maximum(relative**2 - 1, 0) * strong.duration).sum(axis=1)
-    return np.asarray(settings.rate * (field.duration.sum() + settings.alpha * excess) * placement.lengths)
+def faults_per_km(field: WindField, points: Offsets, settings: StormSettings) -> Floats:
+    """The mean over a whole track, with a row for each of the field's tracks and a column for each point."""
+    may_harm = field.may_exceed(settings.critical_speed, np.abs(points).max(initial=0))
+    strong, hours = field.during(np.flatnonzero(may_harm)), np.bincount(field.track, field.duration)
+    excess = np.zeros((len(hours), len(points)))
+    at_once = max(_WINDS_AT_ONCE // max(len(strong.hour), 1), 1)
+    for first in range(0, len(points), at_once):
+        relative = strong.speeds(points[first : first + at_once]) / settings.critical_speed
+        added = np.maximum(relative**2 - 1, 0) * strong.duration
+        np.add.at(excess[:, first : first + at_once], strong.track, added.T)
+    return np.asarray(settings.rate * (hours[:, None] + settings.alpha * excess))
 
 
 def probabilities(hazard: Floats) -> Floats:

@@ -5,29 +5,36 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from dnres.errors import InputError
 from dnres.instance import Instance, replace
-from dnres.storm.damage import hazards, probabilities, scale_for
+from dnres.instance.limits import MAX_WORK
+from dnres.storm.damage import faults_per_km, probabilities, scale_for
 from dnres.storm.geography import Floats, Point
+from dnres.storm.horizon import with_scenarios
+from dnres.storm.passage import Passage, passage
 from dnres.storm.placement import Placement, place
 from dnres.storm.settings import StormSettings
 from dnres.storm.track import Track
-from dnres.storm.wind import WindField, assumptions, start_of, wind_field
+from dnres.storm.uncertainty import Errors, possible_fields
+from dnres.storm.wind import WindField, assumptions, wind_field
+from dnres.storm.zones import groups, zone_records
 
 MAX_SCENARIO_LINES = 20_000_000
+TRACKS = 1000
+_CELL_KM, _MOST_CELLS = 1.0, 32
 _SATURATED_SHARE = 0.5
 _NEGLIGIBLE_FAILURES = 0.5
 _HEADING = "Storm: "
+_FAIR_WEATHER = ", which leaves the fair-weather rate"
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """Winds and distances are at the substation, for the unperturbed track."""
+    """Winds and distances are at the substation, for the unperturbed track or an ensemble's median member."""
 
     instance: Instance
     track: Track
@@ -44,6 +51,10 @@ class Exposure:
     """The factor on the failure rate that gives the expected number of failures asked for; else 1."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    tracks: int = 1
+    """The equally likely tracks behind the probabilities."""
+    failures_by_track: tuple[float, ...] = ()
+    """The 10th, 50th and 90th percentiles of the failures to expect under one of them."""
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
@@ -60,116 +71,149 @@ def expose(
     """Give every line its failure probability under the storm, and replace the scenarios."""
     settings = settings or StormSettings()
     placement = place(instance, at, settings.default_length)
-    field = wind_field(track, placement.origin, settings)
-    random = np.random.default_rng(settings.seed)
-    hazard = np.array(
-        [hazards(one, placement, settings) for one in _tracks(field, placement, settings, random)]
-    )
-    scale = 1.0 if settings.expected_failures is None else scale_for(settings.expected_failures, hazard)
-    chances = probabilities(scale * hazard)
+    if (settings.scenarios or 0) * len(placement.lines) > MAX_SCENARIO_LINES:
+        most = MAX_SCENARIO_LINES // len(placement.lines)
+        raise InputError(f"--scenarios {settings.scenarios}: the limit for a feeder of this size is {most:,}")
+    tracks, errors = track.members or (track,), Errors.choose(track, settings)
+    fields = [wind_field(each, placement.origin, settings) for each in tracks]
+    per_km = _faults_per_km(tracks, fields, errors, placement, settings)
+    wanted = settings.expected_failures
+    scale = 1.0 if wanted is None else scale_for(wanted, per_km * placement.lengths)
+    per_km *= scale
+    chances = probabilities(per_km * placement.lengths)
     mean = chances.mean(axis=0)
     exposed = replace(
         instance,
-        name=re.sub(r"-[a-z]{2}\d{6}$", "", instance.name) + f"-{track.id.lower()}",
+        name=re.sub(r"-([a-z]{2}\d{6}|\d{7}[ns]\d{5})$", "", instance.name) + f"-{track.id.lower()}",
         description=_description(instance, track, placement.origin, settings),
-        lines=_lines(instance, placement, mean),
+        **_with_probabilities(instance, placement, mean),
         nodes=[node.model_dump(exclude_none=True) for node in placement.nodes],
-        scenarios=_scenarios(placement, chances, random) if settings.scenarios else [],
+        storm=_record(instance, track, settings) | {"zones": zone_records(instance, placement, per_km)},
+        scenarios=[],
     )
-    wind = field.speeds(np.zeros(1, dtype=complex))[0]
-    closest = _closest_approach(field)
-    peak_time = start_of(track) + timedelta(minutes=round(60 * field.hour[wind.argmax()]))
+    exposed, horizon_notes, horizon_warnings = with_scenarios(exposed, settings, _most_tracks(placement))
+    passages = sorted(map(passage, tracks, fields), key=lambda each: each.winds.max())
+    typical = passages[len(passages) // 2]
+    notes = *track.notes, *assumptions(track, settings), *placement.notes
     return Exposure(
         instance=exposed,
         track=track,
         at=placement.origin,
-        closest_km=closest,
-        peak_wind=float(wind.max()),
-        peak_time=f"{peak_time:%Y-%m-%d %H:%M}",
-        hours_above_critical=float(field.duration[wind > settings.critical_speed].sum()),
+        closest_km=typical.closest_km,
+        peak_wind=float(typical.winds.max()),
+        peak_time=f"{typical.peak_time:%Y-%m-%d %H:%M}",
+        hours_above_critical=float(typical.hours[typical.winds > settings.critical_speed].sum()),
         exposed_lines=len(placement.lines),
         exposed_km=float(placement.lengths.sum()),
         expected_failures=float(mean.sum()),
         highest_probability=float(mean.max(initial=0)),
         scale=scale,
-        notes=(*track.notes, *assumptions(track, settings), *placement.notes, *_changes(instance, settings)),
-        warnings=tuple(_warnings(mean, closest, wind, settings)),
+        notes=(*notes, *_changes(instance, settings, errors, len(per_km)), *horizon_notes),
+        warnings=(*_warnings(chances, typical, settings), *horizon_warnings),
+        tracks=len(per_km),
+        failures_by_track=tuple(np.percentile(chances.sum(axis=1), [10, 50, 90]).tolist()),
     )
 
 
-def _tracks(
-    field: WindField, placement: Placement, settings: StormSettings, random: np.random.Generator
-) -> list[WindField]:
-    if not settings.scenarios:
-        return [field]
-    if settings.scenarios * len(placement.lines) > MAX_SCENARIO_LINES:
-        most = MAX_SCENARIO_LINES // len(placement.lines)
-        raise InputError(f"--scenarios {settings.scenarios}: the limit for a feeder of this size is {most:,}")
-    return [
-        field.perturbed(settings.track_error * complex(east, north), np.exp(settings.intensity_error * gain))
-        for east, north, gain in random.standard_normal((settings.scenarios, 3))
-    ]
+def _most_tracks(placement: Placement) -> int:
+    return min(TRACKS, MAX_SCENARIO_LINES // max(len(placement.lines), 1))
 
 
-def _lines(instance: Instance, placement: Placement, chances: Floats) -> list[dict[str, Any]]:
+def _faults_per_km(
+    tracks: tuple[Track, ...],
+    fields: list[WindField],
+    errors: Errors,
+    placement: Placement,
+    settings: StormSettings,
+) -> Floats:
+    """A row for each possible track, and a column for each line."""
+    if len(tracks) == 1 and not errors:
+        return faults_per_km(fields[0], placement.midpoints, settings)
+    # Tracks lie tens of km apart, so neighbouring lines can share their winds.
+    cells = groups(placement.midpoints, _CELL_KM, _MOST_CELLS)
+    points = np.array([placement.midpoints[cell].mean() for cell in cells], dtype=complex)
+    cell_of = np.zeros(len(placement.lines), dtype=int)
+    for at, cell in enumerate(cells):
+        cell_of[cell] = at
+    possible = possible_fields(tracks, fields, errors, _most_tracks(placement), settings.seed)
+    return np.concatenate([faults_per_km(field, points, settings) for field in possible])[:, cell_of]
+
+
+def _with_probabilities(instance: Instance, placement: Placement, chances: Floats) -> dict[str, Any]:
     chance = {line.id: float(f"{value:.9g}") for line, value in zip(placement.lines, chances, strict=True)}
-    return [
-        line.model_dump(by_alias=True) | {"failure_probability": chance.get(line.id, 0.0)}
-        for line in instance.lines
-    ]
+    document = instance.to_dict()
+    return {
+        key: [line | {"failure_probability": chance.get(line["id"], 0.0)} for line in document[key]]
+        for key in ("lines", "ties")
+        if key in document
+    }
 
 
-def _scenarios(placement: Placement, chances: Floats, random: np.random.Generator) -> list[dict[str, Any]]:
-    return [
-        {"id": f"S{number}", "failed": [placement.lines[line].id for line in np.flatnonzero(failed)]}
-        for number, failed in enumerate(random.random(chances.shape) < chances, start=1)
-    ]
-
-
-def _closest_approach(field: WindField) -> float:
-    start, step = field.centre[:-1], np.diff(field.centre)
-    along = np.clip(-(start * step.conj()).real / np.maximum(np.abs(step) ** 2, 1e-12), 0, 1)
-    # Near the antipode, one hour's step leaps across the whole plane.
-    along[np.abs(step) > 1000] = 0
-    return float(np.abs(start + along * step).min())
+def _record(instance: Instance, track: Track, settings: StormSettings) -> dict[str, Any]:
+    """The next advisory changes the winds, so what the user said of repairs and the grid stays."""
+    record = instance.storm.model_dump(include={"fault_work", "grid_return"}) if instance.storm else {}
+    if settings.fault_hours:
+        if not instance.period_hours:
+            raise InputError(
+                f"--fault-hours: {instance.name} has no period_hours, to turn hours into periods"
+            )
+        record["fault_work"] = min(settings.fault_hours / instance.period_hours, MAX_WORK)
+    if settings.grid_return:
+        record["grid_return"] = settings.grid_return
+    return record | {"name": str(track), "uncalibrated": settings.uncalibrated}
 
 
 def _description(instance: Instance, track: Track, at: Point, settings: StormSettings) -> str:
     """The instance's own description, then this storm in place of any earlier one."""
     kept = [line for line in (instance.description or "").splitlines() if not line.startswith(_HEADING)]
-    changed = settings.model_dump(exclude_defaults=True).items()
-    options = "".join(f" --{name.replace('_', '-')} {value:.10g}" for name, value in changed)
-    storm = f"{_HEADING}{track}, {track.kind}, with the substation at {at}"
-    return "\n".join([*kept, f"{storm}; options{options}." if options else f"{storm}; uncalibrated rates."])
+    options = f"; options {spelt}" if (spelt := settings.as_options()) else ""
+    rates = "; uncalibrated rates" if settings.uncalibrated else ""
+    return "\n".join(
+        [*kept, f"{_HEADING}{track}, {track.kind}, with the substation at {at}{options}{rates}."]
+    )
 
 
-def _changes(instance: Instance, settings: StormSettings) -> Iterator[str]:
+def _changes(instance: Instance, settings: StormSettings, errors: Errors, tracks: int) -> Iterator[str]:
     if instance.scenarios:
         yield f"Dropped the instance's {len(instance.scenarios):,} scenarios, which this storm outdates."
-    if not settings.scenarios:
-        yield "`dnres solve` will sample independent failures; --scenarios N here writes correlated ones."
+    if earlier := instance.storm:
+        if earlier.fault_work and not settings.fault_hours:
+            yield "Kept the earlier storm's work for each fault; --fault-hours changes it."
+        if earlier.grid_return and not settings.grid_return:
+            yield "Kept the earlier storm's range for the grid's return; --grid-return changes it."
+    if errors:
+        yield f"Spread the storm over {tracks:,} tracks, with errors {errors}."
+    if settings.scenarios:
+        yield f"Wrote {settings.scenarios:,} scenarios. `solve --scenarios` and `saa` draw more."
+    elif tracks > 1:
+        yield "`solve` and `saa` will draw a track for each scenario, and so lines that fail together."
     else:
-        yield (
-            f"Wrote {settings.scenarios:,} scenarios, each under its own track (errors: "
-            f"{settings.track_error:g} km, {settings.intensity_error:.0%} of the wind). Solve without "
-            "--scenarios, which would replace them with independent failures."
-        )
+        yield "The track is taken as certain, so lines fail independently; --track-error KM spreads it."
 
 
-def _warnings(chances: Floats, closest: float, wind: Floats, settings: StormSettings) -> Iterator[str]:
+def _warnings(chances: Floats, passing: Passage, settings: StormSettings) -> Iterator[str]:
+    """`chances` has a row for each track."""
     scaling = "The rates are uncalibrated; --expected-failures N scales them to the damage that you expect."
-    if not len(chances):
+    wind, closest = passing.winds, passing.closest_km
+    if not chances.size:
         yield "No line can fail: all are underground, switches or transformers."
         return
+    if passing.approaching:
+        yield (
+            f"The track ends while the storm still approaches, {closest:,.0f} km away, so it misses the "
+            "damage to come. Give its forecast too: an advisory or a forecast deck, after this file."
+        )
     if max(wind[0], wind[-1]) > settings.critical_speed:
         yield "The track starts or ends while the wind here is strong, so it misses some of the damage."
-    if wind.max() <= settings.critical_speed:
+    if wind.max() <= settings.critical_speed and not passing.approaching:
+        spread = np.ptp(chances.sum(axis=1)) > 0.01 * chances.sum(axis=1).max()
+        result = ". The damage comes from tracks that stray from this one" if spread else _FAIR_WEATHER
         hint = " West longitudes and south latitudes are negative." if closest > 1000 else ""
         yield (
             f"The storm passes {closest:,.0f} km away, and its wind here stays below the critical "
-            f"{settings.critical_speed:g} m/s, which leaves the fair-weather rate.{hint}"
+            f"{settings.critical_speed:g} m/s{result}.{hint}"
         )
     if settings.expected_failures is None and chances.mean() > _SATURATED_SHARE:
         yield f"The probabilities saturate: {chances.mean():.0%} of the overhead lines would fail. {scaling}"
-    if settings.expected_failures is None and chances.sum() < _NEGLIGIBLE_FAILURES:
+    if settings.expected_failures is None and chances.sum() / len(chances) < _NEGLIGIBLE_FAILURES:
         yield f"The probabilities almost vanish: most scenarios will have no failure. {scaling}"

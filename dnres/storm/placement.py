@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from dnres.errors import InputError
+from dnres.errors import InputError, some
 from dnres.instance import Instance, Line, Node
 from dnres.storm.geography import Floats, Offsets, Point, destination, offset
+
+_FARTHEST_KM = 1000
+_NOWHERE = {"lat": None, "lon": None}
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,7 @@ class Placement:
     origin: Point
     """The substation."""
     lines: list[Line]
-    """Those that wind can break. The two arrays follow them."""
+    """The lines and ties that wind can break. The two arrays follow them."""
     midpoints: Offsets
     lengths: Floats
     nodes: tuple[Node, ...]
@@ -26,12 +30,14 @@ class Placement:
 
 def place(instance: Instance, at: Point | None, default_length: float) -> Placement:
     """Put the substation at `at`, or leave the feeder where its latitudes and longitudes say."""
-    mapped = {
-        node.id: Point(node.lat, node.lon)
-        for node in instance.nodes
-        if node.lat is not None and node.lon is not None
-    }
-    nodes, notes = instance.nodes, []
+    mapped, strays = _positions(instance)
+    nodes = tuple(node.model_copy(update=_NOWHERE) if node.id in strays else node for node in instance.nodes)
+    notes = []
+    if strays:
+        notes.append(
+            f"Dropped the lat and lon of {some(list(map(repr, strays)))}: 0, 0 is no position, nor is a "
+            f"point over {_FARTHEST_KM:,} km from the rest. Such a node stands at the one that feeds it."
+        )
     if mapped:
         home = next(mapped[node] for node in instance.tree.nodes if node in mapped)
         offsets = offset(*home, *np.array(list(mapped.values())).T)
@@ -45,10 +51,11 @@ def place(instance: Instance, at: Point | None, default_length: float) -> Placem
         if not known:
             notes.append("The feeder has no coordinates that line lengths can scale: all lines get one wind.")
     else:
-        raise InputError(f"{instance.name}: its nodes have no lat and lon; place it with --at LAT,LON")
+        but = " but 0, 0, which is no position" if strays else ""
+        raise InputError(f"{instance.name}: its nodes have no lat and lon{but}; place it with --at LAT,LON")
 
     where = _completed(instance, known)
-    lines = [line for line in instance.lines if line.kind == "line" and not line.underground]
+    lines = [line for line in instance.branches.values() if line.kind == "line" and not line.underground]
     lengths = {line.id: line.length_km for line in lines if line.length_km is not None}
     spans = {
         line.id: abs(where[line.to_node] - where[line.from_node])
@@ -70,6 +77,23 @@ def place(instance: Instance, at: Point | None, default_length: float) -> Placem
         nodes,
         notes,
     )
+
+
+def _positions(instance: Instance) -> tuple[dict[str, Point], dict[str, Point]]:
+    """The nodes' latitudes and longitudes: those to believe, and those that stand for a blank or a slip."""
+    given = {
+        node.id: Point(node.lat, node.lon)
+        for node in instance.nodes
+        if node.lat is not None and node.lon is not None
+    }
+    mapped = {node: point for node, point in given.items() if point != (0, 0)}
+    if mapped:
+        lat, lon = np.array(list(mapped.values())).T
+        middle_lat, middle_lon = np.quantile([lat, lon], 0.5, axis=1, method="lower")
+        near = np.abs(offset(middle_lat, middle_lon, lat, lon)) <= _FARTHEST_KM
+        if near.mean() > 0.5:
+            mapped = dict(itertools.compress(mapped.items(), near))
+    return mapped, {node: point for node, point in given.items() if node not in mapped}
 
 
 def _moved(nodes: tuple[Node, ...], places: dict[str, tuple[float, float]]) -> tuple[Node, ...]:

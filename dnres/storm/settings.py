@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from dnres.documents import Record, schema_faults
 from dnres.errors import Fault, InvalidDocumentError
+from dnres.instance.limits import MAX_PERIODS
 
 MAX_SCENARIOS = 10_000
+_DAMAGE = {"critical_speed", "alpha", "rate", "expected_failures"}
+_Period = Annotated[int, Field(ge=0, le=MAX_PERIODS)]
+
+
+def _period_range(value: Any) -> Any:
+    if isinstance(value, str | int):
+        if not (match := re.fullmatch(r"(\d+)(?: *(?:[-\N{EN DASH},:]|\.\.) *(\d+))?", str(value).strip())):
+            raise ValueError("should be a period, such as 6, or a range of periods, such as 6-18")
+        value = int(match[1]), int(match[2] or match[1])
+    if isinstance(value, tuple | list) and list(value) != sorted(value):
+        raise ValueError("should give the earliest period first")
+    return value
 
 
 class StormSettings(Record):
@@ -31,29 +45,50 @@ class StormSettings(Record):
     asymmetry: Annotated[float, Field(ge=0, le=1)] = 0.5
     """The share of the storm's forward speed that adds to its winds."""
     wind_factor: Annotated[float, Field(gt=0, le=10)] = 1.0
+    wind_radii: bool = True
+    """Whether the wind honours the reported radii of 34, 50 and 64 knots. `holland_b` turns that off too."""
 
     scenarios: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)] | None = None
     """Write this many scenarios, each under its own perturbed track."""
-    track_error: Annotated[float, Field(ge=0, le=2000)] = 30.0
-    """km: the standard deviation of the track's shift, east and north alike."""
-    intensity_error: Annotated[float, Field(ge=0, le=1)] = 0.1
+    track_error: Annotated[float, Field(ge=0, le=2000)] | None = None
+    """km: the standard deviation of the track's shift, east and north alike. None leaves it to the track."""
+    intensity_error: Annotated[float, Field(ge=0, le=1)] | None = None
     """The standard deviation of the logarithm of a factor on all winds."""
     seed: Annotated[int, Field(ge=0)] = 0
+
+    fault_hours: Annotated[float, Field(gt=0, le=1000)] | None = None
+    """How long one crew takes to mend one fault."""
+    grid_return: Annotated[tuple[_Period, _Period], BeforeValidator(_period_range)] | None = None
+    """The earliest and the latest period."""
+    periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] | None = None
+
+    @property
+    def uses_radii(self) -> bool:
+        return self.wind_radii and self.holland_b is None
+
+    @property
+    def uncalibrated(self) -> bool:
+        """Whether the user has left the level of damage to the starting values."""
+        return not self.model_dump(include=_DAMAGE, exclude_defaults=True)
+
+    def as_options(self) -> str:
+        """The settings that differ from the defaults, as the command line spells them."""
+
+        def spelt(name: str, value: Any) -> str:
+            if value is False:
+                return f"--no-{name}"
+            return f"--{name} " + ("{}-{}".format(*value) if isinstance(value, tuple) else f"{value:.10g}")
+
+        changed = self.model_dump(exclude_defaults=True).items()
+        return " ".join(spelt(name.replace("_", "-"), value) for name, value in changed)
 
 
 def parse_settings(given: dict[str, Any]) -> StormSettings:
     """Validate settings, and name each fault by its command-line option. None stands for the default."""
     given = {name: value for name, value in given.items() if value is not None}
-    faults = [
-        Fault(name, "perturbs the track of each scenario, so it needs --scenarios N")
-        for name in ("track_error", "intensity_error")
-        if given.get(name) and "scenarios" not in given
-    ]
     try:
-        settings = StormSettings.model_validate(given)
+        return StormSettings.model_validate(given)
     except ValidationError as error:
-        faults += schema_faults(error, StormSettings, given)
-    if faults:
+        faults = schema_faults(error, StormSettings, given)
         options = (Fault("--" + name.replace("_", "-"), message) for name, message in faults)
-        raise InvalidDocumentError("storm options", options)
-    return settings
+        raise InvalidDocumentError("storm options", options) from None

@@ -1,8 +1,9 @@
-"""Holland's (1980) wind profile along a track, hour by hour."""
+"""Holland's (1980) wind profile along a track, hour by hour, bent through any reported radii."""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dnres.storm.geography import Floats, Offsets, Point, offset
+from dnres.storm.radii import Indices, Radii, radii_at
 from dnres.storm.settings import StormSettings
 from dnres.storm.track import Track
 
@@ -29,6 +31,8 @@ class WindField:
     duration: Floats
     """The hours that each step stands for."""
     centre: Offsets
+    wind: Floats
+    """The maximum, m/s."""
     vortex: Floats
     """The peak of the rotating wind, m/s."""
     drift: Offsets
@@ -38,34 +42,52 @@ class WindField:
     """Holland's B."""
     coriolis: Floats
     """1/s; negative in the southern hemisphere."""
-    factor: float
+    factor: Floats
+    radii: Radii | None
+    track: Indices
+    """Which track each step is of, where the field holds several."""
 
     def speeds(self, points: Offsets) -> Floats:
         """Wind speed in m/s, with a row for each point and a column for each step."""
         outward = points[:, None] - self.centre
         distance = np.maximum(np.abs(outward), 1e-3)
         tangent = np.where(self.coriolis < 0, -1j, 1j) * outward / distance
-        return np.asarray(self.factor * self._profile(distance) * np.abs(tangent + self.drift))
+        peak = self.vortex * np.abs(tangent + self.drift)
+        wind = peak * self._profile(distance)
+        if self.radii:
+            bearing = 1 - np.angle(outward) / (np.pi / 2)
+            bent = self.radii.speeds(bearing, distance, peak, self.radius, self._profile)
+            wind = np.minimum(bent + (1 - self.radii.share.sum(axis=1)) * wind, self.wind)
+        return np.asarray(self.factor * wind)
 
     def _profile(self, distance: Floats) -> Floats:
-        """The gradient wind, scaled to equal `vortex` at the radius of maximum wind."""
+        """The gradient wind, as a share of that at the radius of maximum wind."""
         ratio, turning = (self.radius / distance) ** self.shape, 1000 * np.abs(self.coriolis) / 2
         squared = self.vortex * (self.vortex + 2 * turning * self.radius) * ratio * np.exp(1 - ratio)
-        return np.asarray(np.sqrt(squared + (turning * distance) ** 2) - turning * distance)
+        return np.asarray((np.sqrt(squared + (turning * distance) ** 2) - turning * distance) / self.vortex)
 
     def may_exceed(self, speed: float, extent: float) -> NDArray[np.bool_]:
         """False for a step whose wind is surely below `speed` within `extent` km of the origin."""
         nearest = np.abs(self.centre) - extent
         # Only outside the radius of maximum wind is the profile sure to fall with distance.
-        most = self.factor * self._profile(np.maximum(nearest, self.radius)) * (1 + np.abs(self.drift))
-        return np.asarray((nearest < self.radius) | (most > speed))
+        distance = np.maximum(nearest, self.radius)
+        most = self.wind * self._profile(distance)
+        if self.radii:
+            for report, quadrant in itertools.product(range(2), range(4)):
+                bent = self.radii.along(report, quadrant, distance, self.wind, self.radius, self._profile)
+                most = np.maximum(most, bent)
+        return np.asarray((nearest < self.radius) | (self.factor * most > speed))
 
-    def during(self, steps: NDArray[np.bool_]) -> WindField:
-        arrays = {name: value[steps] for name, value in vars(self).items() if name != "factor"}
-        return WindField(**arrays, factor=self.factor)
+    def during(self, steps: Indices) -> WindField:
+        arrays = {name: value[steps] for name, value in vars(self).items() if name != "radii"}
+        return WindField(**arrays, radii=self.radii and self.radii.during(steps))
 
-    def perturbed(self, shift: complex, strength: float) -> WindField:
-        return dataclasses.replace(self, centre=self.centre + shift, factor=self.factor * strength)
+    def repeated(self, shifts: Offsets, strengths: Floats) -> WindField:
+        """One track after another: one for each row of shifts of the centre, and of factors on the wind."""
+        track, step = np.indices(shifts.shape).reshape(2, -1)
+        copies = self.during(step)
+        centre, factor = copies.centre + shifts.ravel(), copies.factor * strengths.ravel()
+        return dataclasses.replace(copies, centre=centre, factor=factor, track=track)
 
 
 def start_of(track: Track) -> datetime:
@@ -88,12 +110,15 @@ def wind_field(track: Track, origin: Point, settings: StormSettings) -> WindFiel
         hour=hour,
         duration=np.diff(edges),
         centre=centre,
+        wind=wind,
         vortex=wind - carried,
         drift=carried / (wind - carried) * np.exp(1j * np.angle(motion)),
         radius=radius,
         shape=shape,
         coriolis=2 * EARTH_ROTATION * np.sin(np.radians(lat)),
-        factor=settings.wind_factor,
+        factor=np.full_like(hour, settings.wind_factor),
+        radii=radii_at(track, times, hour, wind) if settings.uses_radii else None,
+        track=np.zeros(len(hour), dtype=np.intp),
     )
 
 
@@ -127,3 +152,8 @@ def assumptions(track: Track, settings: StormSettings) -> Iterator[str]:
         missing = sum(getattr(fix, field) is None for fix in track.fixes)
         if missing and not override:
             yield f"{missing} of {len(track.fixes)} fixes have no {what}: {remedy}."
+    if not settings.uses_radii:
+        if track.radii:
+            yield "Ignored the reported wind radii, as asked: the wind follows Holland's profile alone."
+    elif not track.radii:
+        yield "The track reports no wind radii: Holland's profile alone often makes a large storm too narrow."

@@ -1,7 +1,6 @@
 """Winds, placement and failure probabilities, against values worked out by hand."""
 
 import math
-from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -10,33 +9,15 @@ from hypothesis import strategies as st
 
 import dnres
 from dnres.feeders.failures import ASSUMED_LENGTH_KM
-from dnres.storm import Fix, Point, StormSettings, Track, expose
+from dnres.storm import Point, StormSettings, expose
 from dnres.storm.geography import destination, offset
 from dnres.storm.placement import place
 from dnres.storm.wind import wind_field
-from tests.support import REPOSITORY, shared_file
+from tests.storm.examples import INVENTED, chances, feeder, track
+from tests.support import shared_file
 
 DEGREE_KM = 6371 * math.pi / 180
-INVENTED = REPOSITORY / "docs/examples/invented_storm.txt"
-
-
-def track(start, end, hours=10.0, wind=40.0, pressure=980.0, radius=30.0):
-    began = datetime(2030, 9, 1, 0, 20)
-    ends = ((began, start), (began + timedelta(hours=hours), end))
-    return Track("AL492030", "TEST", tuple(Fix(time, *point, wind, pressure, radius) for time, point in ends))
-
-
-def feeder(*changes, **keys):
-    """example4 with lines of 10 m, and each change applied to the next line."""
-    example = dnres.load("example4")
-    lines = [{**line, "length_km": 0.01} for line in example.to_dict()["lines"]]
-    for line, change in zip(lines, changes, strict=False):
-        line.update(change)
-    return dnres.replace(example, lines=lines, **keys)
-
-
-def chances(exposure):
-    return [line.failure_probability for line in exposure.instance.lines]
+REACH = st.none() | st.tuples(*[st.none() | st.tuples(*[st.integers(0, 600)] * 4)] * 3)
 
 
 @pytest.mark.parametrize("distance", [10, 30, 60, 400])
@@ -77,10 +58,10 @@ def test_missing_values_are_estimated_and_named():
     assert "no central pressure" in notes
 
 
-@given(st.floats(5, 90), st.floats(5, 300), st.floats(0.5, 3), st.floats(0, 100), st.floats(-60, 60))
-def test_skipping_calm_hours_loses_no_strong_wind(wind, radius, shape, extent, lat):
-    storm = track((lat - 8, -3), (lat + 8, 3), hours=60, wind=wind, radius=radius)
-    field = wind_field(storm, Point(lat, 0), StormSettings(holland_b=shape))
+@given(st.floats(5, 90), st.floats(5, 300), st.floats(0.5, 3), st.floats(0, 100), st.floats(-60, 60), REACH)
+def test_skipping_calm_hours_loses_no_strong_wind(wind, radius, shape, extent, lat, reach):
+    storm = track((lat - 8, -3), (lat + 8, 3), hours=60, wind=wind, radius=radius, reach=reach)
+    field = wind_field(storm, Point(lat, 0), StormSettings(holland_b=None if reach else shape))
     points = np.outer(np.linspace(0, extent, 6), np.exp(1j * np.linspace(0, 2 * np.pi, 24))).ravel()
     assert (field.speeds(points)[:, ~field.may_exceed(20.6, extent)] <= 20.6).all()
 
@@ -140,8 +121,7 @@ def test_ians_damage_falls_with_distance_from_its_landfall(cli, tmp_path):
     )
     assert 60 < landfall["peak_wind"] < 72  # Reported: 130 knots at landfall, and 140 that morning.
     assert landfall["expected_failures"] > 3 * inland["expected_failures"] > 3
-    assert "saturate" in landfall["warnings"][0]
-    assert inland["warnings"] == []
+    assert landfall["warnings"] == inland["warnings"] == []
     assert "West longitudes" in far["warnings"][0]
     assert "vanish" in far["warnings"][1]
 
@@ -164,7 +144,9 @@ def test_the_command_drops_old_scenarios_and_can_be_repeated(cli, tmp_path):
         ("--at 27,-82 --rate 0 --expected-failures 1", "no line can fail"),
         ("--at 27,-82 --critical-speed 0", "--critical-speed"),
         ("--at 27,-82 --alpha nan", "--alpha"),
-        ("--at 27,-82 --track-error 20", "needs --scenarios"),
+        ("--at 27,-82 --grid-return 9-3", "earliest period first"),
+        ("--at 27,-82 --grid-return soon", "such as 6-18"),
+        ("--at 27,-82 --fault-hours 3", "no period_hours"),
         ("--at 27,-82 --scenarios 1000000", "--scenarios"),
         ("--at 27,-82 --issued 2030090100", "no forecasts"),
     ],

@@ -1,8 +1,9 @@
-"""Reading HURDAT2 and ATCF. The storms here are invented."""
+"""Reading HURDAT2, ATCF and IBTrACS. The storms here are invented."""
 
 import gzip
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from dnres.errors import InputError
@@ -27,6 +28,14 @@ SH, 05, 2030123118,   , BEST,   0, 170S, 1795E,  90,  955, TY,  34, NEQ, 90, 90,
 SH, 05, 2030123118,   , BEST,   0, 170S, 1795E,  90,  955, TY,  50, NEQ, 40, 40, 40, 40, 1004, 200, 15
 SH, 05, 2031010100, 30, BEST,   0, 175S, 1795W,  95,    0, TY,  34, NEQ, 9, 9, 9, 9, 0, 0, 0,,,,,,,, OLA
 """
+IBTRACS = """\
+SID,NAME,ISO_TIME,LAT,LON,WMO_WIND,USA_ATCF_ID,USA_WIND,USA_PRES,USA_R34_NE,STORM_DIR
+ , , ,degrees_north,degrees_east,kts, ,kts,mb,nmile,degrees
+2031032S17179,OLA,2031-02-01 18:00:00,-17.0,179.5,70,SH072031,80,960,100,120
+2031032S17179,OLA,2031-02-02 00:00:00,-17.5,180.5,75,SH072031,90,955, ,120
+2031040S10100,NOT_NAMED,2031-02-09 00:00:00,-10.0,100.0,45, , , , ,200
+2031040S10100,NOT_NAMED,2031-02-09 03:00:00,-10.2,99.9, , , , , ,200
+"""
 FORECASTS = """\
 AL, 03, 2030090100, 01, CARQ, -12, 240N,  790W,  90
 AL, 03, 2030090100, 03, OFCL,   0, 250N,  800W, 100
@@ -37,15 +46,6 @@ AL, 03, 2030090106, 03, AVNO,   0, 255N,  805W,  70
 AL, 03, 2030090106, 03, AVNO,   6, 260N,  805W,  70
 AL, 03, 2030090106, 03, AVNO,  12,   0N,    0W,   0
 """
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, name=None, encoding="utf-8", **options):
-        (tmp_path / "track.txt").write_bytes(text.encode(encoding))
-        return read_track(tmp_path / "track.txt", name, **options)
-
-    return from_text
 
 
 @pytest.mark.parametrize("name", ["AL032030", "al032030", "nora-2030", "Nora 2030"])
@@ -80,6 +80,11 @@ def test_a_flaw_in_another_storm_does_no_harm(read):
         (BEST + "SH, 05, 20310", None, "line 4: an ATCF row has at least 9 fields"),
         (BEST.splitlines()[0], None, "at least two times"),
         (FORECASTS.replace("OFCL", "HWRF"), None, "--technique: AVNO, CARQ, HWRF"),
+        (IBTRACS[:-20], "unnamed", "line 6: .* looks truncated"),
+        (IBTRACS.replace("-17.5", "-97.5"), "ola", "line 4: LAT '-97.5'"),
+        (IBTRACS.replace("2031-02-02", "2031-02-30"), "ola", "line 4: ISO_TIME"),
+        (IBTRACS.splitlines()[0], None, "header, but no storm"),
+        (BEST.replace("NEQ, 90,", "NEQ, 9O,"), None, "line 1: wind radius '9O'"),
         ("", None, "no storm found"),
         ('{"format": 1}', None, "no storm found"),
     ],
@@ -126,7 +131,48 @@ def test_both_formats_give_the_same_ian():
     hurdat2 = read_track(shared_file("data/storms/hurdat2_irma_michael_ian.txt"), "ian")
     atcf = read_track(shared_file("data/storms/ian2022-bdeck.dat"))
     assert str(hurdat2) == str(atcf) == "IAN (AL092022)"
-    assert hurdat2.fixes == atcf.fixes
+    assert (hurdat2.fixes, hurdat2.radii) == (atcf.fixes, atcf.radii)
+    assert len(atcf.radii) > 25
+
+
+@pytest.mark.parametrize(
+    ("cells", "miles"),
+    [("34, AAA, 50, 0, 0, 0", (50,) * 4), ("35, SEQ, 10, 20, 30, 40", (40, 10, 20, 30))],
+)
+def test_older_decks_give_radii_in_other_ways(read, cells, miles):
+    [reach, _, _] = read(BEST.replace("34, NEQ, 90, 90, 90, 90", cells)).radii[0].reach
+    assert np.array(reach) / 1.852 == pytest.approx(miles)
+
+
+@pytest.mark.parametrize("name", ["ola", "OLA-2031", "SH072031", "2031032S17179"])
+def test_ibtracs(read, name):
+    track = read(IBTRACS, name)
+    assert (str(track), track.notes) == ("OLA (SH072031)", ())
+    assert track.fixes[1][1:] == pytest.approx((-17.5, 180.5, 46.3, 955, None))
+    assert track.radii == ((datetime(2031, 2, 1, 18), ((185.20000000000002, 0, 0, 0), None, None)),)
+
+
+def test_ibtracs_without_american_winds_takes_another_agencys(read):
+    track = read(IBTRACS, "unnamed-2031")
+    assert (track.id, track.fixes[0].wind) == ("2031040S10100", pytest.approx(23.15))
+    assert "WMO" in track.notes[0]
+
+
+@pytest.mark.parametrize("dates", [("2/1/2031", "2/2/2031"), ("01.02.2031", "02.02.2031")])
+def test_ibtracs_after_a_spreadsheet_has_rewritten_its_dates(read, dates):
+    text = (
+        IBTRACS.replace("2031-02-01", dates[0])
+        .replace("2031-02-02 00", f"{dates[1]} 0")
+        .replace(":00:00", ":00")
+    )
+    assert read(text, "ola") == read(IBTRACS, "ola")
+
+
+def test_real_ibtracs():
+    track = read_track(shared_file("data/storms/ibtracs.ACTIVE.list.v04r00.csv"), "ialy")
+    assert track.fixes[0][:3] == (datetime(2024, 5, 16, 12), -9.1, 52.5)
+    assert len(track.fixes) > 40
+    assert track.radii
 
 
 @pytest.mark.parametrize("text", ["-17.5,-179", "17.5S, 179W", "17.5°s 179°w", "-17.5,181", "(-17.5, -179)"])

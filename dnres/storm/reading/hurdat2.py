@@ -6,9 +6,19 @@ import re
 from functools import partial
 
 from dnres.errors import InputError
-from dnres.storm.track import Fix, Listing, Row, Track, parse_intensity, parse_position, parse_time, reading
+from dnres.storm.reading.fields import (
+    Listing,
+    Row,
+    parse_intensity,
+    parse_position,
+    parse_radii,
+    parse_time,
+    reading,
+)
+from dnres.storm.track import THRESHOLDS, Fix, Track, WindRadii
 
 _STORM_ID = re.compile(r"[A-Z]{2}\d{6}")
+_WIND_RADII_COLUMN = 8
 _RADIUS_COLUMN = 20  # Releases before 2022 end just before it.
 
 
@@ -36,14 +46,16 @@ def _read(header: Row, body: list[Row], source: str) -> Track:
             f"{source}, line {header.number}: {header.cells[0]} announces {stated} rows but has {len(body)}; "
             f"{cause}. If you changed the rows on purpose, correct the count."
         )
-    fixes = []
+    fixes, radii = [], []
     for row in body:
         with reading(source, row):
-            fixes.append(_fix(row))
-    return Track(header.cells[0], header.cell(1) or "UNNAMED", tuple(fixes))
+            fix, reported = _fix(row)
+        fixes.append(fix)
+        radii += reported
+    return Track(header.cells[0], header.cell(1) or "UNNAMED", tuple(fixes), radii=tuple(radii))
 
 
-def _fix(row: Row) -> Fix:
+def _fix(row: Row) -> tuple[Fix, list[WindRadii]]:
     # Published releases have rows that lack the comma between latitude and longitude.
     if len(position := re.split(r"(?<=[NS]) +", row.cell(4))) == 2:
         row = Row(row.number, [*row.cells[:4], *position, *row.cells[5:]])
@@ -52,8 +64,12 @@ def _fix(row: Row) -> Fix:
             f"a HURDAT2 row has at least 8 fields, up to the pressure; this has {len(row.cells)}"
         )
     date, clock, _, _, lat, lon, wind, pressure = row.cells[:8]
-    return Fix(
+    fix = Fix(
         parse_time(date, clock and clock.zfill(4)),  # A spreadsheet saves 0600 as 600.
         *parse_position(lat, lon, tenths=False),
         *parse_intensity(wind, pressure, row.cell(_RADIUS_COLUMN)),
+    )
+    cells = [row.cell(column) for column in range(_WIND_RADII_COLUMN, _RADIUS_COLUMN)]
+    return fix, parse_radii(
+        fix.time, {knots: cells[4 * at : 4 * at + 4] for at, knots in enumerate(THRESHOLDS)}
     )

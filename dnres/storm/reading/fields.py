@@ -1,0 +1,106 @@
+"""The rows and fields that the track formats share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from typing import NamedTuple
+
+from dnres.errors import InputError
+from dnres.storm.track import KNOT, NAUTICAL_MILE_KM, THRESHOLDS, Quadrants, Track, WindRadii
+
+_WIDEST_MILES = 2000
+
+
+class Row(NamedTuple):
+    """One line of a track file, split at its commas and in upper case."""
+
+    number: int
+    cells: list[str]
+
+    def cell(self, position: int) -> str:
+        return self.cells[position] if position < len(self.cells) else ""
+
+
+class Listing(NamedTuple):
+    """A storm in a file. Its rows are parsed only if it is chosen, so a flaw in another does no harm."""
+
+    id: str
+    name: str
+    read: Callable[[], Track]
+    alias: str | None = None
+    """IBTrACS's own id, which starts with the year."""
+
+    @property
+    def year(self) -> str:
+        return self.id[:4] if self.id == self.alias else self.id[-4:]
+
+
+@contextmanager
+def reading(source: str, row: Row) -> Iterator[None]:
+    """Give a bad field its file and line."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{source}, line {row.number}: {error}") from error
+
+
+def parse_time(date: str, clock: str) -> datetime:
+    """Read YYYYMMDD and HHMM."""
+    if re.fullmatch(r"\d{8} \d{4}", f"{date} {clock}"):
+        with suppress(ValueError):
+            return datetime.fromisoformat(f"{date}T{clock}")
+    raise ValueError(f"{date!r} at {clock!r} is not a date (YYYYMMDD) and time (HHMM)")
+
+
+def parse_position(lat: str, lon: str, *, tenths: bool) -> tuple[float, float]:
+    """Read `26.7N` and `82.2W`. With `tenths`, a number without a point is in tenths of a degree."""
+
+    def degrees(text: str, what: str, sides: str, limit: int) -> float:
+        match = re.fullmatch(rf"(-?\d+(\.\d*)?) *([{sides}])", text)
+        if not match:
+            raise ValueError(f"{what} {text!r} should be a number followed by {sides[0]} or {sides[1]}")
+        value = float(match[1]) / (10 if tenths and not match[2] else 1)
+        if abs(value) > limit:
+            raise ValueError(f"{what} {text!r} is beyond {limit} degrees")
+        return value if match[3] == sides[0] else -value
+
+    # Some HURDAT2 releases count on westward to 360.
+    return degrees(lat, "latitude", "NS", 90), degrees(lon, "longitude", "EW", 360)
+
+
+def parse_intensity(wind: str, pressure: str, radius: str) -> tuple[float | None, float | None, float | None]:
+    """Knots, hPa and nautical miles, as a `Fix` holds them."""
+    knots = _measurement(wind, "wind")
+    if knots and 300 < knots != 999:
+        raise ValueError(f"a wind of {wind} knots is above 300")
+    hectopascals, miles = _measurement(pressure, "pressure"), _measurement(radius, "radius of maximum wind")
+    # Besides blanks, 0 and negative numbers, some agencies fill an empty field with nines.
+    return (
+        knots * KNOT if knots and knots < 999 else None,
+        hectopascals if hectopascals and 800 < hectopascals < 1100 else None,
+        miles * NAUTICAL_MILE_KM if miles and miles < 999 else None,
+    )
+
+
+def parse_radii(time: datetime, miles: Mapping[int, Sequence[str]]) -> list[WindRadii]:
+    """From four cells for each threshold in knots, north-east first. Empty if the cells report nothing."""
+
+    def quadrants(cells: Sequence[str]) -> Quadrants | None:
+        found = [_measurement(cell, "wind radius") or 0.0 for cell in cells]
+        if max(found, default=0) > _WIDEST_MILES and max(found) != 9999:
+            raise ValueError(f"a wind radius of {max(found):g} nautical miles is above {_WIDEST_MILES}")
+        km = tuple(0.0 if each in (999, 9999) else each * NAUTICAL_MILE_KM for each in found)
+        # Forecasts write four zeros where they give no radii, as at long lead times.
+        return km if any(km) else None
+
+    reach = tuple(quadrants(miles.get(knots, ())) for knots in THRESHOLDS)
+    return [WindRadii(time, reach)] if any(reach) else []
+
+
+def _measurement(text: str, what: str) -> float | None:
+    if text and not re.fullmatch(r"[-+]?\d+(\.\d*)?", text):
+        raise ValueError(f"{what} {text!r} is not a number")
+    return float(text) if text and float(text) > 0 else None
