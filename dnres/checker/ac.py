@@ -1,35 +1,18 @@
-"""What LinDistFlow hides: a plan's islands under AC power flow."""
+"""What LinDistFlow hides: a plan's islands, and the grid through its ties, under AC power flow."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from dnres.checker.ac_flow import AcState, solve_islands
+from dnres.checker.ac_grid import GridCheck, check_grid
 from dnres.checker.ac_islands import Island, distinct_islands
-from dnres.errors import import_extra
+from dnres.checker.ac_limits import TOLERANCE, Breach, HiddenLimit, worst_of_each
+from dnres.errors import InputError, import_extra
 from dnres.instance import Instance
 from dnres.result import Result, solved_instance
-
-TOLERANCE = 1e-5
-"""In per unit of voltage, and as a share of a DER's rating."""
-
-
-@dataclass(frozen=True)
-class HiddenLimit:
-    """One limit that the plan keeps under LinDistFlow and breaks under AC, at its worst."""
-
-    check: str
-    """`voltage`, `der-active`, `der-reactive` or `convergence`."""
-    element: str
-    value: float | None
-    limit: float | None
-    scenario: str
-    period: int
-    scenarios: int
-    """In how many scenarios it is broken."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +29,9 @@ class AcCheck:
     expected_losses: float
     """Summed over islands and periods, and averaged over the scenarios."""
     hidden_limits: tuple[HiddenLimit, ...]
+    islands_with_ties: int = 0
+    grid: GridCheck | None = None
+    """None unless the grid feeds load through a tie."""
 
     @property
     def ok(self) -> bool:
@@ -55,22 +41,16 @@ class AcCheck:
         return {"ok": self.ok, **asdict(self)}
 
 
-class _Breach(NamedTuple):
-    check: str
-    element: str
-    value: float | None = None
-    limit: float | None = None
-
-    @property
-    def excess(self) -> float:
-        return abs((self.value or 0) - (self.limit or 0))
-
-
-def check_ac(instance: Instance, result: Result) -> AcCheck:
-    """Re-solve each distinct island of a plan that has passed `verify`."""
+def check_ac(instance: Instance, result: Result, grid_voltage: float = 1.0) -> AcCheck:
+    """Re-solve each distinct island of a verified plan, and the grid wherever a tie carries it."""
+    if not 0.5 <= grid_voltage <= 1.5:
+        raise InputError(f"--grid-voltage is in per unit, from 0.5 to 1.5 (found {grid_voltage:g})")
     pandapower = import_extra("pandapower", "pandapower", "The AC check")
-    islands = distinct_islands(solved_instance(instance, result.options), result)
+    solved = solved_instance(instance, result.options)
+    islands = distinct_islands(solved, result)
+    grid, breaches = check_grid(pandapower, solved, result, grid_voltage)
     outcomes = list(zip(islands, solve_islands(pandapower, islands), strict=True))
+    breaches += [(breach, island) for island, state in outcomes for breach in _breaches(island, state)]
     states = [state for _, state in outcomes if state]
     errors = (error for state in states for error in _voltage_errors(state))
     error, element, island = max(errors, key=lambda error: error[0], default=(0.0, "", None))
@@ -86,7 +66,9 @@ def check_ac(instance: Instance, result: Result) -> AcCheck:
         max_losses=max([0.0, *(state.losses.real for state in states)]),
         max_loss_share=max([0.0, *shares]),
         expected_losses=max(0.0, sum(state.losses.real * state.island.expected_periods for state in states)),
-        hidden_limits=tuple(_hidden_limits(outcomes)),
+        hidden_limits=tuple(worst_of_each(breaches)),
+        islands_with_ties=sum(island.tied for island in islands),
+        grid=grid,
     )
 
 
@@ -98,31 +80,20 @@ def _voltage_errors(state: AcState) -> Iterator[tuple[float, str, Island]]:
         yield float(abs(state.voltages[demand.bus] - demand.voltage)), f"load {demand.load.node!r}", island
 
 
-def _hidden_limits(outcomes: list[tuple[Island, AcState | None]]) -> Iterator[HiddenLimit]:
-    found = defaultdict(list)
-    for island, state in outcomes:
-        for breach in _breaches(island, state):
-            found[breach.check, breach.element].append((breach, island))
-    for _, cases in sorted(found.items()):
-        worst, island = max(cases, key=lambda case: case[0].excess)
-        scenarios = set().union(*(island.scenarios for _, island in cases))
-        yield HiddenLimit(*worst, island.scenario, island.period, len(scenarios))
-
-
-def _breaches(island: Island, state: AcState | None) -> Iterator[_Breach]:
+def _breaches(island: Island, state: AcState | None) -> Iterator[Breach]:
     if state is None:
-        yield _Breach(
+        yield Breach(
             "convergence", "island of " + ", ".join(repr(supply.der.id) for supply in island.supplies)
         )
         return
     for supply, output in zip(island.supplies, state.outputs.tolist(), strict=True):
         der, margin = supply.der, TOLERANCE * supply.der.p_max
         if output.real > der.p_max + margin:
-            yield _Breach("der-active", f"DER {der.id!r}", output.real, der.p_max)
+            yield Breach("der-active", f"DER {der.id!r}", output.real, der.p_max)
         if abs(output.imag) > (most := der.q_max / der.p_max * output.real) + margin:
-            yield _Breach("der-reactive", f"DER {der.id!r}", abs(output.imag), most)
+            yield Breach("der-reactive", f"DER {der.id!r}", abs(output.imag), most)
     for demand in island.demands:
         voltage, load = float(state.voltages[demand.bus]), demand.load
         nearest_allowed = min(max(voltage, load.v2_low**0.5), load.v2_high**0.5)
         if abs(voltage - nearest_allowed) > TOLERANCE:
-            yield _Breach("voltage", f"load {load.node!r}", voltage, nearest_allowed)
+            yield Breach("voltage", f"load {load.node!r}", voltage, nearest_allowed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -137,7 +138,8 @@ def _run(pandapower: ModuleType, net: Any, states: list[AcState]) -> bool:
     net.gen["vm_pu"] = [state.held_voltage() for state in states]
     start = "results" if net.converged else "flat"
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Matrix is exactly singular")  # It then does not converge.
             # Compiling pandapower's numba code would take longer than it saves.
             pandapower.runpp(net, init=start, numba=False, tolerance_mva=1e-8, max_iteration=25)
     except pandapower.LoadflowNotConverged:

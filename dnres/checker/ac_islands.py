@@ -47,6 +47,8 @@ class Island:
     """Its first occurrence."""
     expected_periods: float = 0.0
     scenarios: set[str] = field(default_factory=set)
+    tied: bool = False
+    """Whether it holds a closed tie."""
 
 
 def distinct_islands(instance: Instance, result: Result) -> list[Island]:
@@ -59,11 +61,13 @@ def distinct_islands(instance: Instance, result: Result) -> list[Island]:
                 served = frozenset((node, dispatch.served[node]) for node in flow.served)
                 if not any(fraction for _, fraction in served):
                     continue
-                # With its ties, the tree fixes the lines between an island's loads and DERs.
-                ties = state.closed.intersection(line.id for line in flow.part.feeds)
-                key = (served, frozenset((der, dispatch.ders[der]) for der in flow.ders), ties)
+                # Set points identify an island, unless a tie gives a choice of paths between them.
+                lines = frozenset(line.id for line in flow.part.feeds) if state.closed else frozenset()
+                tied = not lines.isdisjoint(state.closed)
+                key = (served, frozenset((der, dispatch.ders[der]) for der in flow.ders), tied and lines)
                 if key not in islands:
                     islands[key] = _island(grid, flow, dispatch, scenario.id, periods.start)
+                    islands[key].tied = tied
                 islands[key].expected_periods += weight * len(periods)
                 islands[key].scenarios.add(scenario.id)
     return list(islands.values())
@@ -79,14 +83,14 @@ def _island(grid: Grid, flow: IslandFlow, dispatch: Dispatch, scenario: str, per
         for name, node in flow.ders.items()
     ]
     size = sum(abs(power) for _, _, power in (*loads, *ders))
-    bus, branches = _reduced(flow.part, {node for _, node, _ in (*loads, *ders)}, NEGLIGIBLE_DROP / size)
+    bus, branches = reduced(flow.part, {node for _, node, _ in (*loads, *ders)}, NEGLIGIBLE_DROP / size)
     voltage = {node: math.sqrt(max(flow.v2[node], 0)) for node in bus}
     supplies = [Supply(der, bus[node], power, voltage[node]) for der, node, power in ders]
     demands = [Demand(load, bus[node], power, voltage[node]) for load, node, power in loads]
     return Island(supplies, demands, branches, size, scenario, period)
 
 
-def _reduced(
+def reduced(
     part: Part, terminals: set[int], negligible: float
 ) -> tuple[dict[int, int], list[tuple[int, complex]]]:
     """Each terminal's bus, and the branches. Idle spurs go and lines in series add up, which is exact."""

@@ -33,6 +33,9 @@ HeuristicStartOption = Annotated[
 ]
 DrawsOption = Annotated[int, Option(help="How many allocations `random` tries.")]
 PlaceAllOption = Annotated[bool, Option("--place-all", help="Make `benders-paper` place every DER.")]
+FreshOption = Annotated[
+    int | None, Option(metavar="N", help="Also price the allocation on N fresh storms, with an interval.")
+]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 OutOption = Annotated[Path | None, Option(metavar="FILE", help="Write the JSON document to this file.")]
 GreedyCutOption = Annotated[bool, Option(help="Cap the MILP recourse at the greedy cost.")]

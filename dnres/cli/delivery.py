@@ -1,7 +1,8 @@
 """Handing a result over: to the file that --out names, then to the terminal."""
 
+import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -25,6 +26,20 @@ def check_out(out: Path | None, source: str) -> None:
         check_writable(out)
         if out.exists() and Path(source).exists() and out.samefile(source):
             raise InputError(f"--out {out} would overwrite the instance; name another file")
+
+
+def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[str | Path | None]) -> None:
+    """Refuse, before the work starts, an output that would be lost or would overwrite an input."""
+    # isfile never raises, whatever the name.
+    read = [path for path in inputs if path and os.path.isfile(path)]  # noqa: PTH113
+    written: dict[Path, str] = {}
+    for option, out in outputs.items():
+        if out:
+            check_writable(out)
+            if out.exists() and any(map(out.samefile, read)):
+                raise InputError(f"{option} {out} would overwrite an input; name another file")
+            if (other := written.setdefault(out.resolve(), option)) != option:
+                raise InputError(f"{other} and {option} both name {out}; name two files")
 
 
 def save_and_print(result: Answer, out: Path | None, as_json: bool, show: Callable[[], None]) -> None:

@@ -2,102 +2,231 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable
 from itertools import groupby
 
 from dnres.cli.terminal import amount, console, percent, say, table
-from dnres.instance import Instance
-from dnres.result import Result, Schedule
+from dnres.report.plan import wording
+from dnres.report.plan.case import Case
+from dnres.report.plan.places import Places
+from dnres.report.plan.summary import PlanSummary
+from dnres.report.plan.units import counted, number, span
+from dnres.report.plan.work_orders import WorkOrders
+from dnres.report.plan.worth import Worth
+from dnres.result import Result
 
 _BAR_WIDTH = 30
+_ROWS = 10
 _STOPPED = {"finished": "", "time_limit": ", stopped at the time limit", "interrupt": ", interrupted"}
 
 
-def print_plan(instance: Instance, result: Result) -> None:
-    """`instance` holds the scenarios that were solved."""
+def print_status(result: Result, notes: Iterable[str]) -> None:
     scope = " for this allocation" if result.method == "evaluate" and result.status == "optimal" else ""
     how = f"{result.method}, {result.seconds:.2f} s{_STOPPED[result.stopped]}"
-    say(
-        f"{result.instance}: {result.status}{scope} ({how})",
-        "bold green" if result.status == "optimal" else "bold",
-    )
-    for note in result.notes:
+    style = "bold green" if result.status == "optimal" else "bold"
+    say(f"{result.instance}: {result.status}{scope} ({how})", style)
+    for note in notes:
         say(note)
-    if result.objective is None:
-        if result.bound is not None:
-            say(f"No plan. Lower bound {amount(result.bound)}")
-        return
-    sites = instance.site_cost(result.allocation)
-    figures = [result.objective, sites, result.objective - sites, result.bound]
-    # Without separators, so that they can be pasted.
-    cost, sites_cost, lost, bound = (amount(figure).replace(",", "") for figure in figures)
-    say(f"\nExpected cost  {cost}", "bold")
-    say(f"               sites {sites_cost} + lost load {lost}")
-    if result.bound is None:
-        say("Lower bound    none: this plan is not proven optimal")
-    else:
-        say(f"Lower bound    {bound} (gap {percent(result.gap)})")
-    if instance.base_mva and instance.period_hours:
-        say(f"Not served     {_unserved(instance, result) * instance.period_hours:,.0f} kWh expected")
+    if not result.has_plan and result.bound is not None:
+        say(f"No plan. Lower bound {amount(result.bound)}")
+
+
+def print_plan(summary: PlanSummary, worth: Worth | None) -> None:
+    scenarios = counted(len(summary.cases), "scenario")
+    print_status(summary.result, wording.other_notes(summary))
     say()
-    _print_allocation(instance, result)
-    say(f"\nRecovery, mean of {len(result.scenarios)} scenarios", "bold")
-    _print_recovery(result)
-    say(f"\nVerified: the plan is feasible and costs what it says, in all {len(result.scenarios)} scenarios.")
+    _print_costs(summary, worth)
+    say()
+    _print_allocation(summary)
+    _print_critical_loads(summary)
+    _print_ties(summary)
+    say("\nRecovery" + f", mean of {scenarios}" * (len(summary.cases) > 1), "bold")
+    _print_recovery(summary)
+    for warning in wording.warnings(summary):
+        say(f"\n{warning}", "yellow")
+    where = f", in all {scenarios}" * (len(summary.cases) > 1)
+    say(f"\nVerified: the plan is feasible and costs what it says{where}.")
 
 
-def print_repairs(instance: Instance, schedule: Schedule) -> None:
-    """One scenario's repair order, with the cost of each period."""
-    say(f"\nScenario {schedule.id}: cost {amount(schedule.cost)}", "bold")
-    last = max([schedule.dispatch[-1].period, *(repair.period for repair in schedule.repairs)])
-    rows = []
-    for period in range(last + 1):
-        lines = ", ".join(repair.line for repair in schedule.repairs if repair.period == period)
-        periods = range(period, period + 1 if period < last else instance.horizon)
-        rows.append([_span(periods), amount(schedule.period_costs[period]), lines or "-"])
-    console().print(table(["Period", "Cost", "Repairs"], rows, numeric=(0, 1)))
-    scenario = next(scenario for scenario in instance.scenarios if scenario.id == schedule.id)
-    repaired = {repair.line for repair in schedule.repairs}
-    if left := [line for line in instance.repairable(scenario) if line not in repaired]:
-        say(f"Left unrepaired: {', '.join(left)}")
+def _plain(value: float | None) -> str:
+    """Without separators, so that it can be pasted."""
+    return amount(value).replace(",", "")
 
 
-def _unserved(instance: Instance, result: Result) -> float:
-    """Expected kW not served, summed over the periods."""
-    shortfalls = (
-        sum(
-            len(periods) * load.p * (1 - dispatch.served.get(load.node, 0))
-            for dispatch, periods in schedule.spans()
-            for load in instance.loads
-        )
-        for schedule in result.scenarios
-    )
-    return instance.expected(shortfalls) * 1000 * (instance.base_mva or 0)
+def _fact(label: str, text: str, style: str | None = None) -> None:
+    say(f"{label:15}{text}", style)
 
 
-def _print_allocation(instance: Instance, result: Result) -> None:
-    if not instance.ders:
+def _print_costs(summary: PlanSummary, worth: Worth | None) -> None:
+    instance, result = summary.instance, summary.result
+    if instance.risk:
+        _fact("Objective", _plain(result.objective), "bold")
+        _fact("", wording.risk_mix(instance))
+    _fact("Expected cost", _plain(summary.expected_cost), None if instance.risk else "bold")
+    _fact("", wording.cost_parts(summary, _plain))
+    facts = list(wording.risk_facts(summary, _plain))
+    if result.bound is None:
+        facts.append(("Lower bound", "none: this plan is not proven optimal"))
+    else:
+        facts.append(("Lower bound", f"{_plain(result.bound)} (gap {percent(result.gap)})"))
+    if worth:
+        facts += wording.worth_facts(worth, _plain)
+    else:
+        facts.append(("No generators", "not priced, for lack of time; dnres report prices it"))
+    facts += wording.fresh_facts(summary)
+    if summary.units.energy == "kWh":
+        facts.append(("Not served", f"{summary.unserved:,.0f} kWh expected"))
+    if summary.customers:
+        facts.append(("Customers out", wording.customers_out(summary)))
+    for fact in facts:
+        _fact(*fact)
+
+
+def _print_columns(columns: dict[str, list[str]], text: set[str]) -> None:
+    """A table whose columns align right, but for those in `text`."""
+    numeric = tuple(at for at, heading in enumerate(columns) if heading not in text)
+    console().print(table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], numeric))
+
+
+def _print_allocation(summary: PlanSummary) -> None:
+    instance, units, places = summary.instance, summary.units, Places(summary.instance)
+    if not (ders := instance.ders):
         say("The instance has no DERs.")
         return
-    site_costs = {site.node: site.cost for site in instance.sites}
-    rows = []
-    for der in instance.ders:
-        node = result.allocation.get(der.id)
-        size = f"{der.p_max * instance.base_mva * 1000:,.0f} kW" if instance.base_mva else f"{der.p_max:g} pu"
-        # A shared site is paid for once.
-        paid = "-" if node is None else amount(site_costs.pop(node)) if node in site_costs else "shared"
-        rows.append([der.id, node or "not placed", size, paid])
-    console().print(table(["DER", "Node", "Size", "Site cost"], rows, numeric=(2, 3)))
+    nodes = [summary.result.allocation.get(der.id) for der in ders]
+    unpaid = {site.node: site.cost for site in instance.sites}  # A shared site is paid for once.
+    columns = {
+        "DER": [der.id for der in ders],
+        "Node": [node or "not placed" for node in nodes],
+        "Size": [f"{number(der.p_max * units.per_unit)} {units.power}" for der in ders],
+        "Site cost": [
+            amount(unpaid.pop(node)) if node in unpaid else "shared" if node else "-" for node in nodes
+        ],
+    }
+    if any(der.cost for der in ders):
+        columns["Rent"] = [amount(der.cost if node else None) for der, node in zip(ders, nodes, strict=True)]
+    if places.heading:
+        columns[places.heading] = [places.text(node) for node in nodes]
+    _print_columns(columns, {"DER", "Node"})
 
 
-def _print_recovery(result: Result) -> None:
+def _print_critical_loads(summary: PlanSummary) -> None:
+    if loads := summary.critical_loads:
+        units, shown = summary.units, loads[:_ROWS]
+        say()
+        columns = {
+            "Critical load": [load.node for load in shown],
+            "Demand": [f"{number(load.demand)} {units.power}" for load in shown],
+            "Goes dark": [f"{load.chance_dark:.0%}" for load in shown],
+            "Mean time dark": [f"{number(load.time_dark)} {units.time}" for load in shown],
+            "Not served": [f"{load.unserved_share:.1%}" for load in shown],
+        }
+        _print_columns(columns, {"Critical load"})
+        _print_more(len(loads))
+
+
+def _print_ties(summary: PlanSummary) -> None:
+    if uses := summary.tie_use():
+        say()
+        columns = {
+            "Tie": [use.tie.id for use in uses[:_ROWS]],
+            "Between": [f"{use.tie.from_node} - {use.tie.to_node}" for use in uses[:_ROWS]],
+            "Closes": [f"{use.closed:.0%}" for use in uses[:_ROWS]],
+            "Mean period": [f"{use.mean_period:.1f}" for use in uses[:_ROWS]],
+        }
+        _print_columns(columns, {"Tie", "Between"})
+        _print_more(len(uses))
+    elif summary.instance.ties:
+        say("\nNo tie is ever closed.")
+
+
+def _print_more(count: int) -> None:
+    if count > _ROWS:
+        say(f"and {count - _ROWS:,} more; dnres report lists them all")
+
+
+def _print_recovery(summary: PlanSummary) -> None:
+    """With the grid's share of demand, where the grid returns."""
     block = "█" if console().encoding.startswith("utf") else "#"
+    demand = sum(load.demand for load in summary.loads) or 1.0
+    levels = [round(value, 1) for value in summary.result.performance[:-1]]
     rows, first = [], 0
-    for level, run in groupby(round(value, 1) for value in result.performance[:-1]):
+    for (level, grid), run in groupby(zip(levels, (summary.on_grid / demand).round(3).tolist(), strict=True)):
         periods = range(first, first := first + len(list(run)))
-        rows.append([_span(periods), f"{abs(level):.1f}%", block * round(level / 100 * _BAR_WIDTH)])
-    rows.append([str(first), "100.0%", block * _BAR_WIDTH + " grid back"])
-    console().print(table(["Period", "Performance", ""], rows, numeric=(0, 1)))
+        rows.append(
+            [span(periods), f"{abs(level):.1f}%", f"{grid:.1%}", block * round(level / 100 * _BAR_WIDTH)]
+        )
+    if any(case.cut_off for case in summary.cases):
+        rows.append([str(first), "100.0%", "", "assumed: the horizon ends"])
+    elif any(case.grid_period == first for case in summary.cases):
+        rows.append([str(first), "100.0%", "", block * _BAR_WIDTH + " grid back"])
+    headings = ["Period", "Performance", "On the grid", ""]
+    columns = {heading: [row[at] for row in rows] for at, heading in enumerate(headings)}
+    if not summary.grid_returns:
+        del columns["On the grid"]
+    _print_columns(columns, {""})
 
 
-def _span(periods: range) -> str:
-    return str(periods[0]) if len(periods) == 1 else f"{periods[0]}-{periods[-1]}"
+def print_scenario(summary: PlanSummary, case: Case) -> None:
+    """Period by period: its cost, what is on the grid, each crew's job, and the closed ties."""
+    instance, schedule = summary.instance, case.schedule
+    back = f", grid back in period {case.grid_period}" * (case.grid_period < instance.horizon)
+    say(f"\nScenario {schedule.id}: cost {amount(schedule.cost)}{back}", "bold")
+    periods = range(case.last_change + 1)
+    columns = {
+        "Period": [span(range(k, k + 1 if k < periods[-1] else instance.horizon)) for k in periods],
+        "Cost": [amount(schedule.period_costs[k]) for k in periods],
+    }
+    if back:
+        columns["On the grid"] = [f"{number(case.on_grid[k])} {summary.units.power}" for k in periods]
+    returning, working = defaultdict(list), defaultdict(list)
+    for repair in schedule.repairs:
+        returning[repair.period].append(repair.line)
+    columns["Repairs"] = [", ".join(returning[k]) or "-" for k in periods]
+    if instance.format > 1:
+        for job in case.jobs:
+            for period in job.periods:
+                working[period].append(f"{job.crew}: {job.line}")
+        columns["Crews' jobs"] = [", ".join(working[k]) or "-" for k in periods]
+    if instance.ties:
+        closed = [", ".join(dispatch.closed) or "-" for dispatch, during in schedule.spans() for _ in during]
+        columns["Closed ties"] = closed[: len(periods)]
+    _print_columns(columns, {"Repairs", "Crews' jobs", "Closed ties"})
+    _print_leftovers(summary, case)
+
+
+def _print_leftovers(summary: PlanSummary, case: Case) -> None:
+    if case.unrepaired:
+        say(f"Left unrepaired: {', '.join(case.unrepaired)}")
+    if case.cut_off:
+        power = f"{number(summary.power_cut_off(case))} {summary.units.power}"
+        say(f"Still cut off when the horizon ends: {power} at {counted(len(case.cut_off), 'load')}", "yellow")
+
+
+def print_work_orders(orders: WorkOrders) -> None:
+    clock, length = orders.clock, orders.clock.units.per_period
+    say("\nWork orders", "bold")
+    rows = [
+        [
+            *(str(task.crew), str(task.shift), clock.between(task.start, task.end), task.task, task.line.id),
+            f"{task.line.from_node} - {task.line.to_node}",
+            ", ".join(map(str, task.helpers)),
+        ]
+        for task in orders.tasks
+    ]
+    if rows:
+        console().print(
+            table(["Crew", "Shift", "When", "Task", "Line", "Between", "With crew"], rows, (0, 1))
+        )
+    else:
+        say("The crews have nothing to do.")
+    if orders.steps:
+        say("\nSwitching, in this order", "bold")
+        rows = [
+            ["" if at else clock.between(period * length, (period + 1) * length), step.text]
+            for period, steps in groupby(orders.steps, key=lambda step: step.period)
+            for at, step in enumerate(steps)
+        ]
+        console().print(table(["When", "Step"], rows))
+    _print_leftovers(orders.summary, orders.case)

@@ -1,19 +1,28 @@
 """Running a solve for a person: check the request, show progress, then save and print."""
 
+import time
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
 from dnres import api
 from dnres.cli.delivery import check_out, save_and_print
-from dnres.cli.plan_view import print_plan, print_repairs
 from dnres.cli.progress import live_progress
-from dnres.errors import InputError, suggest
-from dnres.instance import load
+from dnres.cli.terminal import say
+from dnres.errors import DnresError, InputError, suggest
+from dnres.instance import Instance, load
 from dnres.options import Options, parse_options
 from dnres.result import Result, solved_instance
+
+if TYPE_CHECKING:
+    from dnres.report.plan.summary import PlanSummary
+
+_JOBS_SHOWN_UNASKED = 60
+_COMPARISON_SECONDS = 5.0
+"""For the cost with no generators, or a quarter of the solve's time if that is more."""
 
 
 def run_and_show(
@@ -24,24 +33,106 @@ def run_and_show(
     repairs: list[str],
     as_json: bool,
     out: Path | None,
-) -> None:
+) -> NoReturn:
     """Those of the command's `parameters` that are fields of `Options` go to `run`."""
-    options = {name: value for name, value in parameters.items() if name in Options.model_fields}
-    instance = load(source)
-    solved = solved_instance(instance, api.with_default_sample(instance, parse_options(options)))
-    names = [scenario.id for scenario in solved.scenarios]
-    for name in repairs:
-        if name not in names:
-            raise InputError(f"--repairs {name}: no such scenario{suggest(name, names)}")
+    started = time.monotonic()
+    planning = Planning(load(source), parameters, repairs, started)
     check_out(out, source)
-    with live_progress(label) as on_progress:
-        result = run(instance, on_progress=on_progress, **options)
+    planning.run(run, label)
+    save_and_print(planning.result, out, as_json, planning.show)
+    planning.exit()
 
-    def show() -> None:
-        print_plan(solved, result)
-        for schedule in result.scenarios:
-            if schedule.id in repairs:
-                print_repairs(solved, schedule)
 
-    save_and_print(result, out, as_json, show)
-    raise typer.Exit(130 if result.stopped == "interrupt" else 0 if result.has_plan else 3)
+class Planning:
+    result: Result
+
+    def __init__(
+        self, instance: Instance, parameters: dict[str, Any], repairs: list[str], started: float
+    ) -> None:
+        self.instance, self._parameters, self._repairs, self._started = instance, parameters, repairs, started
+        self._options = {name: value for name, value in parameters.items() if name in Options.model_fields}
+        self.solved = solved_instance(
+            instance, api.with_default_sample(instance, parse_options(self._options))
+        )
+        self._finishing, self._interrupted = 0.0, False
+        names = [scenario.id for scenario in self.solved.scenarios]
+        for name in repairs:
+            if name not in names:
+                raise InputError(f"--repairs {name}: no such scenario{suggest(name, names)}")
+        if parameters.get("fresh") is not None:
+            from dnres.report.plan.worth import check_fresh
+
+            check_fresh(instance, parameters["fresh"])
+
+    def run(self, run: Callable[..., Result], label: str) -> None:
+        start = time.monotonic()
+        with live_progress(label) as on_progress:
+            self.result = run(self.instance, on_progress=on_progress, **self._options)
+        self._finishing = time.monotonic() - start - self.result.seconds
+        self._interrupted = self.result.stopped == "interrupt"
+        if self._parameters.get("fresh") and self.result.has_plan and not self._interrupted:
+            start = time.monotonic()
+            self._price_on_fresh_storms()
+            self._started += time.monotonic() - start  # The pricing has a time limit of its own.
+
+    def _price_on_fresh_storms(self) -> None:
+        from dnres.cli.saa_view import log_step
+        from dnres.report.plan.worth import with_fresh_price
+
+        sharing = {
+            key: self._parameters[key] for key in ("workers", "scheduler") if self._parameters.get(key)
+        }
+        try:
+            self.result = with_fresh_price(
+                self.result,
+                self.instance,
+                self._parameters["fresh"],
+                time_limit=self.result.options.time_limit,
+                on_progress=log_step,
+                **sharing,
+            )
+        except (KeyboardInterrupt, DnresError) as error:  # Neither may cost the user the plan.
+            self._interrupted = isinstance(error, KeyboardInterrupt)
+            say(f"Not priced on fresh storms: {str(error) or 'interrupted'}", "yellow", stderr=True)
+
+    @cached_property
+    def summary(self) -> "PlanSummary":
+        from dnres.report.plan.summary import summarise_verified
+
+        return summarise_verified(self.result, self.solved)
+
+    def show(self, *, example: bool = True) -> None:
+        """With `example`, a format 2 plan shows its costliest scenario unless others were asked for."""
+        from dnres.cli import plan_view
+        from dnres.report.plan.worth import worth_of
+
+        if not self.result.has_plan:
+            plan_view.print_status(self.result, self.result.notes)
+            return
+        summary = self.summary
+        plan_view.print_plan(summary, worth_of(summary, self._seconds_to_compare()))
+        for case in summary.cases:
+            if case.scenario.id in self._repairs:
+                plan_view.print_scenario(summary, case)
+        if example and self.instance.format > 1 and not self._repairs:
+            if sum(len(job.periods) for job in summary.costliest.jobs) <= _JOBS_SHOWN_UNASKED:
+                plan_view.print_scenario(summary, summary.costliest)
+            if len(summary.cases) > 1:
+                name = summary.costliest.scenario.id
+                say(
+                    f"\n{name} is the costliest scenario. --repairs SCENARIO shows the crews and ties of any."
+                )
+
+    def _seconds_to_compare(self) -> float:
+        """The whole command may pass its time limit by a tenth and 2 s, of which starting up takes some."""
+        if self._interrupted:
+            return 0.0
+        wanted, limit = max(_COMPARISON_SECONDS, self.result.seconds / 4), self.result.options.time_limit
+        if limit is None:
+            return wanted
+        left = 1.08 * limit + 0.5 - (time.monotonic() - self._started)
+        # However soon it stops, a plan must be put together and verified, as the first one was.
+        return min(wanted, left - self._finishing) if left > 3 * self._finishing else 0.0
+
+    def exit(self) -> NoReturn:
+        raise typer.Exit(130 if self._interrupted else 0 if self.result.has_plan else 3)

@@ -161,3 +161,59 @@ def test_the_missing_extra_is_named(cli, plan, monkeypatch):
     assert finished.code == 2
     assert "dnres[pandapower]" in finished.err
     assert cli("verify", "example4", plan).code == 0
+
+
+def tied(*states, grid_return, r=0.01):
+    """0 - a - b - c, with a tie from a to c. One scenario for each state: what failed, and the dispatch."""
+    ends = {"supply": "0a", "ab": "ab", "bc": "bc", "tie": "ac"}
+    lines = [{"id": name, "from": one, "to": other, "r": 0, "x": 0} for name, (one, other) in ends.items()]
+    lines[1]["r"], lines[3]["r"], lines[3]["x"] = r, 0.1, 0.2
+    load = {"p": 0.5, "q": 0.1, "min_fraction": 1, "shed_cost": 9, "control_cost": 0, "v_min": 0.95}
+    instance = dnres.replace(
+        dnres.load("example4"),
+        lines=lines[:3],
+        ties=lines[3:],
+        loads=[{"node": "c", "v_max": 1.1, **load}],
+        sites=[{"node": "a", "cost": 0}],
+        ders=[{"id": "G", "p_max": 1, "q_max": 1}],
+        periods=1,
+        grid_return=grid_return,
+        scenarios=[{"id": f"S{at}", "failed": failed} for at, (failed, _) in enumerate(states)],
+    )
+    ders = {"G": DerOutput(p=0.5 * grid_return, q=0.1 * grid_return, v2=1.1)}
+    schedules = [
+        make_schedule(instance, scenario, [], [Dispatch(period=0, served={"c": 1}, ders=ders, closed=closed)])
+        for scenario, (_, closed) in zip(instance.scenarios, states, strict=True)
+    ]
+    result = make_result(instance, Outcome(Plan({"G": "a"}, schedules)), "test", dnres.Options())
+    assert dnres.verify(instance, result).violations == ()
+    return instance, result
+
+
+def test_an_island_through_a_tie_has_the_ties_losses():
+    check = check_ac(*tied(([], []), (["ab"], ["tie"]), grid_return=1))
+    assert (check.islands, check.islands_with_ties, check.grid) == (2, 1, None)
+    assert check.max_losses == pytest.approx(0.1 * 0.26 / exact_v2(0.1, 0.2, 1.1), abs=1e-7)
+
+
+def test_a_tie_on_the_grid_is_compared_with_the_intact_feeder(cli, tmp_path):
+    instance, result = tied(([], []), (["ab"], ["tie"]), (["bc"], ["tie"]), grid_return=0)
+    check, intact, through = check_ac(instance, result), exact_v2(0.01, 0) ** 0.5, exact_v2(0.1, 0.2) ** 0.5
+    grid, [sag] = check.grid, check.hidden_limits
+    assert (check.islands, grid.states) == (0, 1)
+    assert (grid.intact_lowest_voltage, grid.lowest_voltage) == pytest.approx((intact, through))
+    assert grid.max_drop == pytest.approx(intact - through)
+    assert (sag.check, sag.element, sag.limit, sag.scenarios) == ("grid-voltage", "load 'c'", 0.95, 2)
+    dnres.save(instance, tmp_path / "tied.json")
+    result.save(tmp_path / "plan.json")
+    command = ("verify", tmp_path / "tied.json", tmp_path / "plan.json", "--ac-strict")
+    assert ((strict := cli(*command)).code, "through 'tie'" in strict.out) == (1, True)
+    assert cli(*command, "--grid-voltage", 1.05).code == 0
+    assert cli(*command, "--grid-voltage", 12.47).code == 2
+
+
+@pytest.mark.parametrize("r", [0.2, 2])
+def test_a_tie_is_not_blamed_for_what_regulators_make_up_on_the_intact_feeder(r):
+    check = check_ac(*tied((["ab"], ["tie"]), grid_return=0, r=r))
+    assert (check.ok, check.grid.lowest_voltage < 0.95) == (True, True)
+    assert (check.grid.intact_lowest_voltage is None) == (r == 2)

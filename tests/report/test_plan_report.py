@@ -4,8 +4,6 @@ import csv
 import html
 import json
 import re
-import shutil
-import subprocess
 
 import pytest
 
@@ -14,16 +12,13 @@ from dnres.report.page import figure_svg, new_figure
 from dnres.report.plan import feeder_map, summarise
 from dnres.report.plan.layout import lay_out
 from dnres.result import dark_plan, make_result
-from tests.support import require
+from tests.report.reading import MARKUP, seen_in_chromium
 
-MARKUP = "</script><img src=x onerror=\"document.title='run'\"><!--$x^$ {{ 7 }} é"
 FORMULA = "=1+2"
 
 # Replays scenario S3 as a reader would, and leaves what it saw where --dump-dom shows it.
-READER = """<script>
-const seen = { errors, periods: [], images: document.images.length, title: document.title };
-const find = (selector) => document.querySelector(selector);
-const count = (all) => document.querySelectorAll(all).length;
+READER = """
+Object.assign(seen, { periods: [], title: document.title });
 for (const scenario of [0, 2]) {
   find("#scenario").value = scenario;
   find("#scenario").dispatchEvent(new Event("change"));
@@ -38,11 +33,7 @@ find("[data-zoom='2']").click();
 seen.view = find("#risk-map").viewBox.baseVal.width;
 find("#risk-map .loads path").dispatchEvent(new PointerEvent("pointermove", { bubbles: true }));
 seen.tip = find(".tip").textContent;
-seen.overflow = document.documentElement.scrollWidth > innerWidth;
-seen.fetched = performance.getEntriesByType("resource").length;
-document.body.textContent = JSON.stringify(seen);
-</script>"""
-ERROR_LOG = "<script>const errors = []; onerror = (message) => errors.push(message);</script>"
+"""
 
 
 def example(**changes):
@@ -96,24 +87,8 @@ def test_the_page_is_self_contained(report):
 
 
 def test_the_page_works_in_chromium_and_names_stay_text(report, oddly_named, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    require(browser, "needs Chromium")
-    page = report(oddly_named).replace("<body>", "<body>" + ERROR_LOG).replace("</body>", READER + "</body>")
-    (tmp_path / "read.html").write_text(page, encoding="utf-8")
-    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    options = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *offline,
-    ]
-    command = [browser, *options, "--dump-dom", (tmp_path / "read.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+    seen = seen_in_chromium(report(oddly_named), READER, tmp_path)
 
-    seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
-
-    assert (seen["errors"], seen["images"], seen["fetched"], seen["overflow"]) == ([], 0, 0, False)
     assert seen["title"] == MARKUP
     assert [(broken, mended) for broken, mended, _ in seen["periods"]] == [(3, 0), (2, 1), (1, 1)]
     assert seen["periods"][0][2].startswith("300 kW of 1,800 kW, to 1 of 3 loads")

@@ -1,14 +1,36 @@
 """`dnres report`."""
 
+import dataclasses
+from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from dnres.cli import arguments as shared
+from dnres.cli import work_orders
 from dnres.cli.terminal import say
-from dnres.errors import InputError
+from dnres.errors import InputError, some, suggest
+
+if TYPE_CHECKING:
+    from dnres.report.plan.summary import PlanSummary
+    from dnres.report.plan.work_orders import WorkOrders
 
 POSITION = 15
+_COMPARISON_SECONDS = 10.0
+
+
+class _PlanRequest(NamedTuple):
+    out: Path | None
+    tables: Path | None
+    instance: str | None
+    fresh: int | None
+    time_limit: float | None
+    orders: Path | None
+    scenario: str | None
+    shift_hours: float | None
+    start: datetime | None
 
 
 def register(app: typer.Typer) -> None:
@@ -24,7 +46,9 @@ def report(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A page (.html), a plan's orders (.csv) or a run's summary (.md)."),
+        typer.Option(
+            metavar="FILE", help="A page (.html), a plan as .csv or .geojson, or a run's summary (.md)."
+        ),
     ] = None,
     tables: Annotated[
         Path | None, typer.Option("--csv", metavar="FOLDER", help="Write all of a plan's tables here.")
@@ -36,26 +60,38 @@ def report(
         float | None,
         typer.Option(metavar="SECONDS", min=0, help="Of a run's geometric means; by default the run's own."),
     ] = None,
+    fresh: shared.FreshOption = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", min=0, help="For the cost with no generators (10 s), and again for --fresh."
+        ),
+    ] = None,
+    orders: work_orders.OrdersOption = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="ID", help="Whose orders to write.", rich_help_panel="Work orders")
+    ] = None,
+    shift_hours: work_orders.ShiftHoursOption = None,
+    start: work_orders.StartOption = None,
 ) -> None:
-    """Write a plan or a benchmark run as one self-contained page, or a plan as CSV."""
-    from dnres.files import check_writable
+    """Write a plan or a benchmark run as one page, or a plan as CSV, GeoJSON or work orders."""
+    from dnres.cli.delivery import check_outputs
 
     if missing := [source for source in sources if not source.exists()]:
         raise InputError(f"{missing[0]}: no such result or benchmark run")
-    if out:
-        check_writable(out)
-        inputs = [*sources, *([Path(instance)] if instance else [])]
-        if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-            raise InputError(f"--out {out} would overwrite an input; name another file")
+    check_outputs({"--out": out, "--orders": orders}, [*sources, instance])
+    request = _PlanRequest(out, tables, instance, fresh, time_limit, orders, scenario, shift_hours, start)
     results = [source for source in sources if not _is_run(source)]
     if results and len(sources) > 1:
         raise InputError(f"{results[0]}: is not a benchmark run; only runs can be reported together")
     if results and shift is not None:
         raise InputError("--shift applies to benchmark runs, not to a plan")
     if results:
-        _report_plan(results[0], instance, out, tables)
-    elif out is None or tables or instance:
-        raise InputError("a benchmark run takes --out FILE.html or FILE.md, and neither --csv nor --instance")
+        _report_plan(results[0], request)
+    elif out is None or any(value is not None for value in request[1:]):
+        raise InputError(
+            "a benchmark run takes --out FILE.html or FILE.md, and no option of a plan's, such as --csv"
+        )
     else:
         from dnres.report.run import write_run_report
 
@@ -73,17 +109,51 @@ def _is_run(source: Path) -> bool:
     return True
 
 
-def _report_plan(source: Path, instance: str | None, out: Path | None, tables: Path | None) -> None:
+def _report_plan(source: Path, request: _PlanRequest) -> None:
+    from dnres.cli.saa_view import log_step
     from dnres.instance import load
-    from dnres.report.plan import summarise, write_orders, write_page, write_tables
+    from dnres.report import plan
+    from dnres.report.plan import worth
     from dnres.result import load_result
 
-    writers = {".html": write_page, ".htm": write_page, ".csv": write_orders}
-    if not (out.suffix.lower() in writers if out else tables):
-        raise InputError("the report of a plan takes --out FILE.html, --out FILE.csv or --csv FOLDER")
-    summary = summarise(load_result(source), load(instance) if instance else None, str(source))
+    out, suffix = request.out, request.out.suffix.lower() if request.out else None
+    if not (suffix in (".html", ".htm", ".csv", ".geojson") if out else request.tables or request.orders):
+        raise InputError(
+            "a plan takes --out FILE.html, FILE.csv or FILE.geojson, --csv FOLDER, or --orders FILE"
+        )
+    if not request.orders and (request.scenario or request.shift_hours is not None or request.start):
+        raise InputError("--scenario, --shift-hours and --start apply to --orders FILE")
+    if request.orders:
+        work_orders.check_orders(request.orders)
+    summary = plan.summarise(
+        load_result(source), load(request.instance) if request.instance else None, str(source)
+    )
+    orders = _work_orders(summary, request) if request.orders else None
+    if request.fresh is not None:
+        worth.check_fresh(summary.instance, request.fresh)
+        settings = {"time_limit": request.time_limit, "on_progress": log_step}
+        priced = worth.with_fresh_price(summary.result, summary.instance, request.fresh, **settings)
+        summary = dataclasses.replace(summary, result=priced)
+    seconds = _COMPARISON_SECONDS if request.time_limit is None else request.time_limit
+    compared = worth.worth_of(summary, seconds) if request.tables or suffix in (".html", ".htm") else None
     if out:
-        writers[out.suffix.lower()](summary, out)
+        writers = {".csv": plan.write_orders, ".geojson": plan.write_geojson}
+        writers.get(suffix or "", partial(plan.write_page, worth=compared))(summary, out)
         say(f"Wrote {out}")
-    if tables:
-        say(f"Wrote {', '.join(path.name for path in write_tables(summary, tables))} in {tables}")
+    if request.tables:
+        names = (path.name for path in plan.write_tables(summary, request.tables, compared))
+        say(f"Wrote {', '.join(names)} in {request.tables}")
+    if orders and request.orders:
+        orders.write(request.orders)
+        say(f"Wrote {request.orders}")
+
+
+def _work_orders(summary: "PlanSummary", request: _PlanRequest) -> "WorkOrders":
+    from dnres.report.plan.work_orders import Clock, WorkOrders
+
+    cases = {case.scenario.id: case for case in summary.cases}
+    if request.scenario is None and len(cases) > 1:
+        raise InputError(f"--orders are for one scenario; choose it with --scenario, from {some(cases)}")
+    if (name := request.scenario or next(iter(cases))) not in cases:
+        raise InputError(f"--scenario {name}: no such scenario{suggest(name, cases)}")
+    return WorkOrders(summary, cases[name], Clock.of(summary.instance, request.shift_hours, request.start))

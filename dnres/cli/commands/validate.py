@@ -2,11 +2,17 @@
 
 import dataclasses
 import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from dnres.cli import arguments as shared
 from dnres.cli.terminal import amount, console, say, table
+from dnres.errors import some
+
+if TYPE_CHECKING:
+    from dnres.instance import Instance
 
 POSITION = 30
 
@@ -24,22 +30,70 @@ def validate(instance: shared.InstanceArgument, as_json: shared.JsonOption = Fal
     counts = {key: len(getattr(loaded, key)) for key in ("lines", "loads", "sites", "ders", "scenarios")}
     counts |= {"crews": loaded.crews, "periods": loaded.horizon}
     if as_json:
-        typer.echo(json.dumps({"name": loaded.name, "valid": True, "hash": loaded.content_hash, **counts}))
-    else:
-        sizes = ", ".join(f"{key.replace('ders', 'DERs')} {count:,}" for key, count in counts.items())
-        say(f"{loaded.name} is valid: {sizes}")
+        facts = {"name": loaded.name, "valid": True, "hash": loaded.content_hash, **counts}
+        typer.echo(json.dumps({**facts, "format": loaded.format, **_format_2(loaded)}))
+        return
+    sizes = ", ".join(f"{key.replace('ders', 'DERs')} {count:,}" for key, count in counts.items())
+    say(f"{loaded.name} is valid: {sizes}")
+    if loaded.format > 1:
+        say(f"Format {loaded.format}: {'; '.join(_in_words(_format_2(loaded))) or 'with a storm record'}")
+
+
+def _format_2(instance: "Instance") -> dict[str, Any]:
+    """Each figure is empty where the instance makes no use of it."""
+    storm, scenarios = instance.storm, instance.scenarios
+    returns = [instance.grid_return if each.grid_return is None else each.grid_return for each in scenarios]
+    returns = returns or list((storm and storm.grid_return) or [instance.grid_return])
+    periods = [instance.horizon if period is None else period for period in returns]
+    works = [line.repair_work for line in instance.branches.values()]
+    works += [work for each in scenarios for work in each.repair_work.values()]
+    return {
+        "ties": len(instance.ties),
+        "grid_return": None if set(returns) == {None} else [min(periods), max(periods)],
+        "crew_changes": sorted([change.period, change.crews] for change in instance.crew_changes),
+        "most_repair_work": max(works, default=1),
+        "ders_with_rent": sum(bool(der.cost) for der in instance.ders),
+        "customers": sum(load.customers or 0 for load in instance.loads),
+        "risk": instance.risk.model_dump() if instance.risk else None,
+    }
+
+
+def _in_words(facts: dict[str, Any]) -> Iterator[str]:
+    if facts["ties"]:
+        yield f"ties {facts['ties']:,}"
+    if facts["grid_return"]:
+        yield "grid back in period " + " to ".join(map(str, dict.fromkeys(facts["grid_return"])))
+    if facts["crew_changes"]:
+        yield "crews " + some([f"{crews} from period {period}" for period, crews in facts["crew_changes"]])
+    if facts["most_repair_work"] > 1:
+        yield f"repairs of up to {facts['most_repair_work']:,} crew-periods"
+    if facts["ders_with_rent"]:
+        yield f"DERs with rent {facts['ders_with_rent']}"
+    if facts["customers"]:
+        yield f"customers {facts['customers']:,}"
+    if facts["risk"]:
+        yield "CVaR at level {level:g} with weight {weight:g}".format(**facts["risk"])
 
 
 def instances(as_json: shared.JsonOption = False) -> None:
     """List the bundled instances, with their best known values."""
-    from dnres.instance import catalogue
+    from dnres.files import read_json
+    from dnres.instance.catalogue import bundled_path, catalogue
 
     entries = catalogue().values()
+    formats = {entry.name: read_json(bundled_path(entry.name))["format"] for entry in entries}
     if as_json:
-        typer.echo(json.dumps([dataclasses.asdict(entry) for entry in entries], indent=2))
+        typer.echo(
+            json.dumps([{**dataclasses.asdict(e), "format": formats[e.name]} for e in entries], indent=2)
+        )
         return
-    rows = [[e.name, e.grade, amount(e.best), amount(e.bound), e.provenance] for e in entries]
-    listing = table(["Instance", "Grade", "Best known", "Bound", "Provenance"], rows, numeric=(2, 3))
+    rows = [
+        [e.name, str(formats[e.name]), e.grade, amount(e.best), amount(e.bound), e.provenance]
+        for e in entries
+    ]
+    listing = table(
+        ["Instance", "Format", "Grade", "Best known", "Bound", "Provenance"], rows, numeric=(1, 3, 4)
+    )
     for column in listing.columns[:-1]:
         column.no_wrap = True
     console().print(listing)

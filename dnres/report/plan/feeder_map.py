@@ -8,13 +8,15 @@ from collections import defaultdict
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from dnres.report.plan.case import Case
 from dnres.report.plan.layout import WIDTH, Layout, lay_out
-from dnres.report.plan.summary import Case, PlanSummary
+from dnres.report.plan.summary import PlanSummary
 
 RISK_COLOURS = ("#f2c55c", "#f0973c", "#e05a2b", "#b3202c", "#650a33")
 SAFE_COLOUR = "#aab4c0"
 REPLAY_BYTES = 3_000_000
 _MOST_LABELS = 150
+_MOST_CRITICAL_LABELS = 12
 
 
 class Mark(NamedTuple):
@@ -24,7 +26,7 @@ class Mark(NamedTuple):
 
 
 class FeederMap:
-    """Node `n` is a position in `Tree.nodes`, and line `n` is the one that feeds it."""
+    """Node `n` is a position in `Tree.nodes`, and line `n` feeds it. Ties follow the lines."""
 
     def __init__(self, summary: PlanSummary) -> None:
         self.summary = summary
@@ -32,6 +34,9 @@ class FeederMap:
         self.layout: Layout = lay_out(summary.instance)
         self.width = WIDTH
         self.lines = [summary.instance.lines[line] for line in tree.feed[1:]]
+        self.lines += summary.instance.ties
+        self.ends = [(parent, node) for node, parent in enumerate(tree.parent) if node]
+        self.ends += [(tree.index[tie.from_node], tree.index[tie.to_node]) for tie in summary.instance.ties]
         self.loads = sorted(summary.instance.loads, key=lambda load: tree.index[load.node])
         self.stroke = max(1.1, min(4.0, 32 / math.sqrt(len(tree.nodes))))
         self.risks = [
@@ -40,23 +45,44 @@ class FeederMap:
             else line.failure_probability
             for line in self.lines
         ]
-        served = (risk for risk, parent in zip(self.risks, tree.parent[1:], strict=True) if parent)
+        # Unless the grid returns, the lines at the substation are out whatever their risk.
+        self.cut = frozenset() if summary.grid_returns else summary.instance.substation_lines
+        served = (risk for risk, line in zip(self.risks, self.lines, strict=True) if line.id not in self.cut)
         self.risk_step = _round_step(max(served, default=0) / len(RISK_COLOURS))
 
     def mark(self, node: int, text: str = "") -> Mark:
         point = self.layout.points[node]
         return Mark(round(point.real, 1), round(point.imag, 1), text)
 
-    def paths(self) -> list[tuple[str, str, bool]]:
-        """Each line's path, colour, and whether it is at the substation."""
+    def paths(self) -> list[tuple[str, str, str]]:
+        """Each line's and tie's path, colour and class."""
         drawn = []
-        for node, risk in enumerate(self.risks, start=1):
-            parent = self.tree.parent[node]
-            (x0, y0, _), (x1, y1, _) = self.mark(parent), self.mark(node)
-            middle = round((x0 + x1) / 2, 1)
-            bend = "L" if self.layout.geographic or y0 == y1 else f"C{middle} {y0} {middle} {y1} "
-            drawn.append((f"M{x0} {y0}{bend}{x1} {y1}", self._colour(risk if parent else 0), not parent))
+        for position, (line, ends, risk) in enumerate(zip(self.lines, self.ends, self.risks, strict=True), 1):
+            (x0, y0, _), (x1, y1, _) = map(self.mark, ends)
+            middle, is_tie = round((x0 + x1) / 2, 1), position >= len(self.tree.nodes)
+            if self.layout.geographic or (y0 == y1 and not is_tie):
+                bend = "L"
+            elif is_tie:  # Straight, it could hide a row of lines.
+                lift = min(abs(x1 - x0) / 4, 80)
+                bend = f"Q{middle + (y1 - y0) / 6:.1f} {(y0 + y1) / 2 - lift:.1f} "
+            else:
+                bend = f"C{middle} {y0} {middle} {y1} "
+            kind = "tie" if is_tie else "cut" if line.id in self.cut else ""
+            drawn.append(
+                (f"M{x0} {y0}{bend}{x1} {y1}", self._colour(0 if line.id in self.cut else risk), kind)
+            )
         return drawn
+
+    def scale_bar(self) -> tuple[float, str] | None:
+        """Its share of the map's width, and its label."""
+        if not (scale := self.layout.scale) or not (length := _round_step(scale.per_pixel * WIDTH / 10)):
+            return None
+        return length / scale.per_pixel / WIDTH, f"{'about ' * scale.estimated}{length:,g} {scale.unit}"
+
+    def critical_loads(self) -> list[Mark]:
+        loads = self.summary.critical_loads[:_MOST_LABELS]
+        named = len(self.tree.nodes) > _MOST_LABELS and len(loads) <= _MOST_CRITICAL_LABELS
+        return [self.mark(self.tree.index[load.node], load.node * named) for load in loads]
 
     def _colour(self, risk: float) -> str:
         if not risk or not self.risk_step:
@@ -95,9 +121,11 @@ class FeederMap:
         return {
             "nodes": self.tree.nodes,
             "parent": self.tree.parent,
+            "ties": self.ends[len(self.tree.nodes) - 1 :],
+            "scale": self.layout.scale,
             "lines": ["", *(line.id for line in self.lines)],
             "risk": [0, *(float(f"{100 * risk:.3g}") for risk in self.risks)],
-            "loads": [[index[load.node], self._power(load.p)] for load in self.loads],
+            "loads": [[index[load.node], self._power(load.p), load.customers or 0] for load in self.loads],
             "ders": [[der, index[node]] for der, node in summary.result.allocation.items()],
             "power": summary.units.power,
             "hours": summary.instance.period_hours,
@@ -129,12 +157,19 @@ class FeederMap:
             percents = (_whole_percent(dispatch.served.get(load.node, 0)) for load in self.loads)
             runs = [[percent, len(list(run))] for percent, run in groupby(percents)]
             outputs = [self._power(dispatch.ders[der].p) for der in self.summary.result.allocation]
-            states.append({"period": dispatch.period, "served": runs, "output": outputs})
+            state = {"period": dispatch.period, "served": runs, "output": outputs}
+            state["closed"] = [line_at[tie] for tie in dispatch.closed]
+            state["onGrid"] = float(f"{case.on_grid[dispatch.period]:.5g}")
+            state["out"] = round(case.customers_out[dispatch.period])
+            states.append(state)
         return {
             "id": case.scenario.id,
             "cost": float(f"{case.schedule.cost:.9g}"),
             "failed": [line_at[line] for line in case.failed],
             "repairs": [[line_at[repair.line], repair.period] for repair in case.schedule.repairs],
+            "jobs": [[job.crew, line_at[job.line], job.first, job.last] for job in case.jobs],
+            "grid": case.grid_period,
+            "cutOff": float(f"{self.summary.power_cut_off(case):.5g}"),
             "states": states,
         }
 

@@ -5,17 +5,26 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dnres.instance import Instance, Tree
+from dnres.report.plan.places import Places
 
 WIDTH = 1000
 _HEIGHTS = (160, 680)
 _MARGIN = 50
 _WIDEST_STEP = 170
+_KM_PER_DEGREE = 111.195
 _STRAY_BEYOND = 30
 """In multiples of the distance from the middle within which nine nodes in ten lie."""
+
+
+class Scale(NamedTuple):
+    per_pixel: float
+    unit: str
+    estimated: bool = False
 
 
 @dataclass(frozen=True)
@@ -26,11 +35,14 @@ class Layout:
     geographic: bool
     guessed: int = 0
     """How many nodes stand beside their neighbour for want of coordinates."""
+    scale: Scale | None = None
 
 
 def lay_out(instance: Instance) -> Layout:
     tree = instance.tree
-    known = _without_strays(max(_degrees(instance), _drawing(instance), key=len))
+    places = Places(instance)
+    degrees, drawing = _flattened(places.degrees), {node: complex(*xy) for node, xy in places.drawing.items()}
+    known = _without_strays(drawing if len(drawing) > len(degrees) else degrees)
     geographic = len(set(known.values())) > max(1, len(tree.nodes) // 4)
     points = np.array(_completed(tree, known) if geographic else _tree_diagram(tree))
     across, down = points.real - points.real.min(), points.imag.max() - points.imag
@@ -43,30 +55,35 @@ def lay_out(instance: Instance) -> Layout:
     across, down = across * x_scale, down * y_scale
     height = max(_HEIGHTS[0], round(down.max()) + 2 * _MARGIN)
     centred = across + (WIDTH - across.max()) / 2 + 1j * (down + (height - down.max()) / 2)
-    return Layout(centred.tolist(), height, geographic, len(tree.nodes) - len(known) if geographic else 0)
+    if not geographic:
+        return Layout(centred.tolist(), height, geographic)
+    unit = _drawing_unit(instance, known) if len(drawing) > len(degrees) else Scale(_KM_PER_DEGREE, "km")
+    scale = unit._replace(per_pixel=float(unit.per_pixel / x_scale))
+    return Layout(centred.tolist(), height, geographic, len(tree.nodes) - len(known), scale)
 
 
-def _drawing(instance: Instance) -> dict[str, complex]:
-    return {
-        node.id: complex(node.x, node.y)
-        for node in instance.nodes
-        if node.x is not None and node.y is not None
-    }
-
-
-def _degrees(instance: Instance) -> dict[str, complex]:
-    places = [
-        (node.id, node.lat, node.lon)
-        for node in instance.nodes
-        if node.lat is not None and node.lon is not None
-    ]
-    if not places:
+def _flattened(degrees: dict[str, tuple[float, float]]) -> dict[str, complex]:
+    """In degrees of latitude, both ways."""
+    if not degrees:
         return {}
-    _, first_lat, first_lon = places[0]
-    narrowing = math.cos(math.radians(first_lat))
+    middle_lat, middle_lon = sorted(degrees.values())[len(degrees) // 2]
+    narrowing = math.cos(math.radians(middle_lat))
     return {
-        node: complex(((lon - first_lon + 180) % 360 - 180) * narrowing, lat) for node, lat, lon in places
+        node: complex(((lon - middle_lon + 180) % 360 - 180) * narrowing, lat)
+        for node, (lat, lon) in degrees.items()
     }
+
+
+def _drawing_unit(instance: Instance, drawn: dict[str, complex]) -> Scale:
+    """`x` and `y` have no stated unit. The lines' lengths give one, where most of them agree on it."""
+    ratios = [
+        line.length_km / span
+        for line in instance.lines
+        if line.kind == "line" and line.length_km and line.from_node in drawn and line.to_node in drawn
+        if (span := abs(drawn[line.to_node] - drawn[line.from_node]))
+    ]
+    low, middle, high = np.quantile(ratios or [0.0], [0.25, 0.5, 0.75]).tolist()
+    return Scale(middle, "km", estimated=True) if 0 < high <= 1.5 * low else Scale(1.0, "units of x, y")
 
 
 def _without_strays(known: dict[str, complex]) -> dict[str, complex]:

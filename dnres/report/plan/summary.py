@@ -1,53 +1,24 @@
-"""The figures of a verified plan, in the units that its instance allows."""
+"""The figures of a verified plan over all its scenarios, in the units that its instance allows."""
 
 from __future__ import annotations
 
+import statistics
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dnres.checker import VerificationError, verify
 from dnres.errors import DnresError, InputError
-from dnres.instance import Instance, Line, Load, Scenario, from_dict
-from dnres.result import Result, Schedule, solved_instance
+from dnres.instance import Instance, Line, Load, from_dict
+from dnres.report.plan.case import Case, CaseReader, Floats
+from dnres.report.plan.units import Units
+from dnres.result import Result, solved_instance
 
-Floats = NDArray[np.float64]
-
-
-class Units(NamedTuple):
-    per_unit: float
-    """The power of 1 pu."""
-    power: str
-    per_period: float
-    """The length of one period."""
-    time: str
-    energy: str
-
-    @classmethod
-    def of(cls, instance: Instance) -> Units:
-        size, power = (1000 * instance.base_mva, "kW") if instance.base_mva else (1.0, "pu")
-        length, time = (instance.period_hours, "h") if instance.period_hours else (1.0, "periods")
-        return cls(size, power, length, time, "kWh" if (power, time) == ("kW", "h") else f"{power}-{time}")
-
-
-class Case(NamedTuple):
-    """One scenario under the plan."""
-
-    scenario: Scenario
-    schedule: Schedule
-    probability: float
-    failed: tuple[str, ...]
-    """The failed lines that a crew could repair."""
-    unserved: float
-    """Energy."""
-
-    @property
-    def last_change(self) -> int:
-        return max([self.schedule.dispatch[-1].period, *(repair.period for repair in self.schedule.repairs)])
+CRITICAL_FROM = 2.0
+"""A load is critical where losing a kW of it costs this many times the median."""
 
 
 class LoadRisk(NamedTuple):
@@ -59,6 +30,10 @@ class LoadRisk(NamedTuple):
     unserved_share: float
     time_dark: float
     cost: float
+    chance_dark: float
+    """Of being dark in some period."""
+    customers: int | None
+    critical: bool
 
 
 class LineWork(NamedTuple):
@@ -67,6 +42,23 @@ class LineWork(NamedTuple):
     """The share of scenarios, by probability, in which it fails."""
     repaired: float
     mean_period: float
+
+
+class TieUse(NamedTuple):
+    tie: Line
+    closed: float
+    """The share of scenarios, by probability, in which it is ever closed."""
+    mean_period: float
+    """Of its first closing."""
+
+
+class Tail(NamedTuple):
+    """Scenario costs, without Stage I."""
+
+    mean: float
+    value_at_risk: float
+    cvar: float
+    worst: float
 
 
 @dataclass(frozen=True)
@@ -85,8 +77,67 @@ class PlanSummary:
 
     @property
     def demand(self) -> float:
-        """The energy that the loads want until the grid is back."""
+        """The energy that the loads want over the horizon."""
         return sum(load.demand for load in self.loads) * self.instance.horizon * self.units.per_period
+
+    @property
+    def site_cost(self) -> float:
+        return self.instance.site_cost(self.result.allocation)
+
+    @property
+    def rent(self) -> float:
+        return sum(der.cost for der in self.instance.ders if der.id in self.result.allocation)
+
+    @cached_property
+    def tail(self) -> Tail:
+        costs, risk = [case.schedule.cost for case in self.cases], self.instance.risk
+        cvar = float(np.dot(self.instance.tail_weights(costs), costs))
+        [threshold] = self.quantiles(np.array(costs), [risk.level if risk else 0.0])
+        return Tail(self.instance.expected(costs), float(threshold), cvar, max(costs))
+
+    @property
+    def expected_cost(self) -> float:
+        return self.site_cost + self.rent + self.tail.mean
+
+    @property
+    def costliest(self) -> Case:
+        return max(self.cases, key=lambda case: case.schedule.cost)
+
+    @property
+    def grid_returns(self) -> bool:
+        """Whether the grid is back within the horizon in any scenario."""
+        return any(case.grid_period < self.instance.horizon for case in self.cases)
+
+    @cached_property
+    def on_grid(self) -> Floats:
+        """Expected power by period, as is `from_ders`."""
+        return self._mean([case.on_grid for case in self.cases])
+
+    @cached_property
+    def from_ders(self) -> Floats:
+        return self._mean([case.from_ders for case in self.cases])
+
+    @cached_property
+    def customers_out(self) -> Floats:
+        return self._mean([case.customers_out for case in self.cases])
+
+    def _mean(self, rows: list[Floats]) -> Floats:
+        return np.asarray(np.array(self.instance.weights) @ np.array(rows))
+
+    @property
+    def customers(self) -> int:
+        return sum(load.customers or 0 for load in self.loads)
+
+    @property
+    def customer_time_out(self) -> float:
+        return float(self.customers_out.sum()) * self.units.per_period
+
+    @property
+    def critical_loads(self) -> list[LoadRisk]:
+        return [load for load in self.loads if load.critical]
+
+    def power_cut_off(self, case: Case) -> float:
+        return sum(load.p for load in case.cut_off) * self.units.per_unit
 
     @cached_property
     def failure_shares(self) -> dict[str, float]:
@@ -97,19 +148,35 @@ class PlanSummary:
         return dict(shares)
 
     def line_work(self) -> list[LineWork]:
-        """The lines that crews visit, from the likeliest and earliest repair."""
-        repaired: dict[str, float] = defaultdict(float)
-        periods: dict[str, float] = defaultdict(float)
-        for case in self.cases:
-            for repair in case.schedule.repairs:
-                repaired[repair.line] += case.probability
-                periods[repair.line] += case.probability * repair.period
-        work = [
-            LineWork(line, self.failure_shares[line.id], share, periods[line.id] / share)
-            for line in self.instance.lines
-            if (share := repaired[line.id])
+        """The lines and ties that crews visit, from the likeliest and earliest repair."""
+        repairs = [{repair.line: repair.period for repair in case.schedule.repairs} for case in self.cases]
+        return [
+            LineWork(line, self.failure_shares[line.id], share, period)
+            for line, share, period in self._how_often(repairs)
         ]
-        return sorted(work, key=lambda row: (-round(row.repaired, 9), row.mean_period))
+
+    def tie_use(self) -> list[TieUse]:
+        """The ties that are ever closed, from the likeliest."""
+        closings = [
+            {tie: dispatch.period for dispatch in reversed(case.schedule.dispatch) for tie in dispatch.closed}
+            for case in self.cases
+        ]
+        return [TieUse(*use) for use in self._how_often(closings)]
+
+    def _how_often(self, events: list[dict[str, int]]) -> list[tuple[Line, float, float]]:
+        """From each case's periods by line: the line, its chance, and its mean period."""
+        shares: dict[str, float] = defaultdict(float)
+        periods: dict[str, float] = defaultdict(float)
+        for case, happened in zip(self.cases, events, strict=True):
+            for name, period in happened.items():
+                shares[name] += case.probability
+                periods[name] += case.probability * period
+        rows = [
+            (line, share, periods[name] / share)
+            for name, line in self.instance.branches.items()
+            if (share := shares[name])
+        ]
+        return sorted(rows, key=lambda row: (-round(row[1], 9), row[2]))
 
     def performance(self, periods: int) -> Floats:
         """Percentages for the first `periods`, with a row for each scenario."""
@@ -126,44 +193,45 @@ def summarise(result: Result, instance: Instance | None = None, source: str = "r
     """Verify a plan and work out its figures. Without `instance`, the copy in the result serves."""
     if not result.has_plan:
         raise DnresError(f"{source}: has no plan to report; its status is {result.status}")
-    if instance is None:
-        if result.problem is None:
-            raise InputError(f"{source}: holds no copy of its instance; name it with --instance")
-        instance = from_dict(result.problem, f"{source}: problem")
+    instance = instance or own_instance(result, source)
     if not (verification := verify(instance, result)).ok:
         raise VerificationError(result, verification)
-    instance, units = solved_instance(instance, result.options), Units.of(instance)
-    schedules = {schedule.id: schedule for schedule in result.scenarios}
-    column = {load.node: position for position, load in enumerate(instance.loads)}
-    energy = np.array([load.p for load in instance.loads]) * units.per_unit * units.per_period
-    cases, mean_outage = [], np.zeros((2, len(column)))
-    for scenario, probability in zip(instance.scenarios, instance.weights, strict=True):
-        outage = _outage(schedules[scenario.id], column)
-        mean_outage += probability * outage
-        unserved = float(energy @ outage[0])
-        cases.append(
-            Case(scenario, schedules[scenario.id], probability, instance.repairable(scenario), unserved)
-        )
+    return summarise_verified(result, solved_instance(instance, result.options))
+
+
+def own_instance(result: Result, source: str) -> Instance:
+    if result.problem is None:
+        raise InputError(f"{source}: holds no copy of its instance; name it with --instance")
+    return from_dict(result.problem, f"{source}: problem")
+
+
+def summarise_verified(result: Result, solved: Instance) -> PlanSummary:
+    """For a plan that has just passed `verify`. `solved` holds its scenarios."""
+    reader, schedules = CaseReader(solved), {schedule.id: schedule for schedule in result.scenarios}
+    cases, outages = [], np.zeros((3, len(solved.loads)))
+    for scenario, probability in zip(solved.scenarios, solved.weights, strict=True):
+        case, outage = reader.read(scenario, schedules[scenario.id], probability)
+        outages += probability * np.vstack([outage, outage[1] > 0])
+        cases.append(case)
+    usual = statistics.median_low([load.shed_cost / load.p for load in solved.loads] or [0.0])
     loads = [
-        _load_risk(load, short, dark, instance.horizon, units)
-        for load, (short, dark) in zip(instance.loads, mean_outage.T.tolist(), strict=True)
+        _load_risk(load, outage, usual, solved.horizon, reader.units)
+        for load, outage in zip(solved.loads, outages.T.tolist(), strict=True)
     ]
-    return PlanSummary(instance, result, units, cases, sorted(loads, key=lambda load: -load.unserved))
+    return PlanSummary(solved, result, reader.units, cases, sorted(loads, key=lambda load: -load.unserved))
 
 
-def _outage(schedule: Schedule, column: dict[str, int]) -> Floats:
-    """Two rows, in periods for each load: the shortfall at full demand, and the time shed."""
-    outage = np.full((2, len(column)), float(len(schedule.period_costs)))
-    for dispatch, periods in schedule.spans():
-        served = np.array([column[node] for node in dispatch.served], dtype=int)
-        outage[0, served] -= len(periods) * np.array(list(dispatch.served.values()))
-        outage[1, served] -= len(periods)
-    return outage.clip(min=0)
-
-
-def _load_risk(load: Load, short: float, dark: float, horizon: int, units: Units) -> LoadRisk:
+def _load_risk(load: Load, outage: list[float], usual_cost: float, horizon: int, units: Units) -> LoadRisk:
+    short, dark, chance_dark = outage
     demand = load.p * units.per_unit
-    cost = load.control_cost * short + (load.shed_cost - load.control_cost) * dark
     return LoadRisk(
-        load.node, demand, demand * short * units.per_period, short / horizon, dark * units.per_period, cost
+        node=load.node,
+        demand=demand,
+        unserved=demand * short * units.per_period,
+        unserved_share=short / horizon,
+        time_dark=dark * units.per_period,
+        cost=load.control_cost * short + (load.shed_cost - load.control_cost) * dark,
+        chance_dark=chance_dark,
+        customers=load.customers,
+        critical=load.shed_cost > 0 and load.shed_cost / load.p >= CRITICAL_FROM * usual_cost * (1 - 1e-6),
     )

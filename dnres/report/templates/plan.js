@@ -1,20 +1,33 @@
-// Node n is a position in the tree, where a parent comes first; line n feeds node n. Names go in as text only.
+// Node n is a position in the tree, where a parent comes first; line n feeds node n, and ties follow the lines.
+// Names go in as text only.
 "use strict";
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("replay").textContent);
-const ISLAND_COLOURS = ["#0072b2", "#009e73", "#7a5195", "#cc79a7", "#56b4e9", "#8c6d31", "#1b3a6b", "#6b9e1f"];
-const DARK = "#cfd5dd", FAILED = "#c81e1e", CURTAILED = "#e6a700", SHED = "#9aa4b1";
+const ISLAND_COLOURS = ["#0072b2", "#009e73", "#7a5195", "#cc79a7", "#56b4e9", "#8c6d31", "#6b9e1f"];
+const GRID = "#14293f", DARK = "#cfd5dd", FAILED = "#c81e1e", CURTAILED = "#e6a700", SHED = "#9aa4b1";
 const CROSS = "M-4 -4L4 4M-4 4L4 -4", RING = "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0 -14 0";
+const SQUARE = "M-5 -5H5V5H-5Z";
 
 const number = (value) =>
   value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 const power = (value) => `${number(Math.max(value, 0))} ${data.power}`;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
+const isTie = (line) => line >= data.parent.length;
+const ends = (line) => (isTie(line) ? data.ties[line - data.parent.length] : [data.parent[line], line]);
+const names = (lines) => lines.map((line) => data.lines[line]).join(", ");
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
+}
+
+// A bar of a round length, at most so many pixels wide.
+function showScale(bar, shrink, widest) {
+  const [perUnit, unit, estimated] = data.scale, most = perUnit * shrink * widest, decade = 10 ** Math.floor(Math.log10(most));
+  const length = decade * ([5, 2].find((step) => step * decade <= most) ?? 1);
+  bar.style.width = `${length / perUnit / shrink}px`;
+  bar.textContent = (estimated ? "about " : "") + (unit === "km" && length < 1 ? `${number(1000 * length)} m` : `${number(length)} ${unit}`);
 }
 
 // Add zoom, drag and tips to a map, and return its parts.
@@ -30,6 +43,7 @@ function activate(frame, describeLine, describeLoad) {
     view.y = Math.max(0, Math.min(y, height - view.height));
     svg.classList.toggle("zoomed", scale < 1);
     svg.querySelector(".pins").style.setProperty("--pin", Math.min(shrink(), 1.6 * scale));
+    if (data.scale) showScale(frame.querySelector(".scale"), shrink(), svg.clientWidth / 6);
   }
 
   function zoom(factor, { x, y } = { x: view.x + view.width / 2, y: view.y + view.height / 2 }) {
@@ -61,18 +75,28 @@ function activate(frame, describeLine, describeLoad) {
 function stateAt(scenario, period) {
   const out = new Set(scenario.failed);
   for (const [line, when] of scenario.repairs) if (when <= period) out.delete(line);
-  const top = [];
-  data.parent.forEach((parent, node) => top.push(parent <= 0 || out.has(node) ? node : top[parent]));
-  const dispatch = scenario.states.findLast((state) => state.period <= period);
-  const islands = new Map();
+  const dispatch = scenario.states.findLast((state) => state.period <= period), live = period >= scenario.grid;
+  const carries = (line) =>
+    !out.has(line) && (live || !ends(line).includes(0)) && (!isTie(line) || dispatch.closed.includes(line));
+  const top = [0];
+  for (let node = 1; node < data.parent.length; node++) top.push(carries(node) ? top[data.parent[node]] : node);
+  const part = (node) => (top[node] === node ? node : part(top[node]));
+  for (const tie of dispatch.closed.filter(carries)) {
+    const parts = ends(tie).map(part);
+    top[Math.max(...parts)] = Math.min(...parts); // So the grid's part stays 0.
+  }
+  const islands = new Map(), idle = [];
   data.ders.forEach(([name, node], der) => {
+    if (part(node) === 0) return idle.push(name);
     const colour = ISLAND_COLOURS[der % ISLAND_COLOURS.length];
-    if (!islands.has(top[node])) islands.set(top[node], { colour, ders: [], output: 0 });
-    islands.get(top[node]).ders.push(name);
-    islands.get(top[node]).output += dispatch.output[der];
+    if (!islands.has(part(node))) islands.set(part(node), { colour, ders: [], output: 0 });
+    islands.get(part(node)).ders.push(name);
+    islands.get(part(node)).output += dispatch.output[der];
   });
   const served = dispatch.served.flatMap(([percent, count]) => Array(count).fill(percent));
-  return { out, served, islands: [...islands.values()], colourAt: (node) => islands.get(top[node])?.colour };
+  const colourAt = (node) => (part(node) === 0 ? GRID : islands.get(part(node))?.colour);
+  const colourOf = (line) => carries(line) && colourAt(ends(line)[1]);
+  return { out, live, dispatch, served, idle, islands: [...islands.values()], colourAt, colourOf };
 }
 
 function faultMark(line, shape, className) {
@@ -87,11 +111,14 @@ function faultMark(line, shape, className) {
 function paintMap(period) {
   const mended = scenario.repairs.filter(([, when]) => when === period).map(([line]) => faultMark(line, RING, "mended"));
   const broken = [...state.out].map((line) => faultMark(line, CROSS, "broken"));
-  islandMap.svg.querySelector(".faults").replaceChildren(...broken, ...mended);
-  for (let line = 1; line < data.parent.length; line++) {
-    const live = data.parent[line] > 0 && state.colourAt(line);
-    islandMap.lines[line].setAttribute("stroke", state.out.has(line) ? FAILED : live || DARK);
-    islandMap.lines[line].classList.toggle("failed", state.out.has(line));
+  const closed = state.dispatch.closed.map((tie) => faultMark(tie, SQUARE, "closed"));
+  islandMap.svg.querySelector(".faults").replaceChildren(...broken, ...mended, ...closed);
+  for (let line = 1; line < data.lines.length; line++) {
+    const path = islandMap.lines[line];
+    path.setAttribute("stroke", state.out.has(line) ? FAILED : state.colourOf(line) || (isTie(line) ? SHED : DARK));
+    path.classList.toggle("failed", state.out.has(line));
+    path.classList.toggle("cut", !state.live && ends(line).includes(0));
+    if (isTie(line)) path.classList.toggle("closed", state.dispatch.closed.includes(line));
   }
   data.loads.forEach(([node], load) => {
     const percent = state.served[load];
@@ -108,17 +135,39 @@ function showPeriod(period) {
   const last = period === +slider.max ? data.horizon - 1 : period;
   const hours = data.hours ? ` (${number(period * data.hours)}–${number((last + 1) * data.hours)} h)` : "";
   byId("when").textContent = (last > period ? `Periods ${period}–${last}` : `Period ${period}`) + hours;
-  const supplied = sum(state.islands.map((island) => island.output)), demand = sum(data.loads.map(([, p]) => p));
+  const { onGrid, closed, out } = state.dispatch, customers = sum(data.loads.map((load) => load[2]));
+  const supplied = onGrid + sum(state.islands.map((island) => island.output)), demand = sum(data.loads.map(([, p]) => p));
   byId("supply").textContent =
     `${power(supplied)} of ${power(demand)}, to ${state.served.filter(Boolean).length} of ${data.loads.length} loads. ` +
-    `Lines still down: ${state.out.size}.`;
+    `Lines still down: ${state.out.size}.` + (customers ? ` Customers out: ${number(out)}.` : "");
+  const sources = state.islands.map(({ colour, ders, output }) => [colour, `${ders.join(" + ")}: ${power(output)}`]);
+  if (state.live) sources.unshift([GRID, `On the grid: ${power(onGrid)}${state.idle.length ? `; idle: ${state.idle.join(", ")}` : ""}`]);
   byId("island-list").replaceChildren(
-    ...state.islands.map(({ colour, ders, output }) =>
-      element("li", {}, element("i", { className: "dot", style: `color:${colour}` }), `${ders.join(" + ")}: ${power(output)}`),
-    ),
+    ...sources.map(([colour, text]) => element("li", {}, element("i", { className: "dot", style: `color:${colour}` }), text)),
   );
+  if (data.ties.length) byId("closed").textContent = names(closed) || "None";
+  for (const cell of byId("crew-chart").querySelectorAll("button")) cell.classList.toggle("current", cell.first <= period && period <= cell.last);
   for (const step of byId("steps").querySelectorAll("button")) {
     step.className = +step.value === period ? "current" : +step.value > period ? "later" : "";
+  }
+}
+
+// A row for each crew and a column for each period.
+function chartCrews() {
+  const last = scenario.jobs.reduce((most, job) => Math.max(most, job[3]), 0), returns = new Map(scenario.repairs);
+  const cell = (row, first, last, className, text, title = "") => {
+    const style = `grid-area:${row + 1}/${first + 1}/${row + 2}/${last + 2}`;
+    return element("button", { first, last, className, title, style, onclick: () => showPeriod(last) }, text);
+  };
+  const heading = (row, text) => element("b", { style: `grid-area:${row + 1}/1` }, text);
+  const chart = byId("crew-chart");
+  chart.parentNode.hidden = !last;
+  chart.style.gridTemplateColumns = `max-content repeat(${last}, minmax(3.2rem, 8rem))`;
+  chart.replaceChildren(heading(0, "Period"));
+  for (let period = 1; period <= last; period++) chart.append(cell(0, period, period, "period", period));
+  for (const crew of new Set(scenario.jobs.map(([crew]) => crew))) chart.append(heading(crew, `Crew ${crew}`));
+  for (const [crew, line, first, last] of scenario.jobs) {
+    chart.append(cell(crew, first, last, returns.get(line) === last ? "job returns" : "job", data.lines[line], lineName(line)));
   }
 }
 
@@ -126,16 +175,19 @@ function showScenario(position) {
   chooser.value = position;
   scenario = data.scenarios[position];
   const periods = [...new Set(scenario.repairs.map(([, period]) => period))].sort((one, other) => one - other);
-  slider.max = Math.max(periods.at(-1) ?? 0, scenario.states.at(-1).period);
+  slider.max = Math.max(periods.at(-1) ?? 0, scenario.states.at(-1).period, scenario.grid < data.horizon ? scenario.grid : 0);
   byId("steps").replaceChildren(
     ...periods.map((period) => {
-      const names = scenario.repairs.filter(([, when]) => when === period).map(([line]) => data.lines[line]);
-      const label = [element("b", { className: "step" }, period), ` ${names.join(", ")}`];
+      const lines = scenario.repairs.filter(([, when]) => when === period).map(([line]) => line);
+      const label = [element("b", { className: "step" }, period), ` ${names(lines)}`];
       return element("li", {}, element("button", { value: period, onclick: () => showPeriod(period) }, ...label));
     }),
   );
   const left = scenario.failed.length - scenario.repairs.length;
-  byId("left").textContent = left ? `Left until the grid is back: ${left}.` : periods.length ? "" : "No line fails.";
+  byId("left").textContent =
+    (left ? `Not repaired: ${left}. ` : periods.length ? "" : "No line fails. ") +
+    (scenario.cutOff ? `Still cut off when the horizon ends: ${power(scenario.cutOff)}.` : "");
+  chartCrews();
   showPeriod(0);
 }
 
@@ -147,11 +199,16 @@ function play(wanted) {
   if (wanted && slider.value === slider.max) showPeriod(0);
 }
 
-const lineName = (line) => `Line ${data.lines[line]}, ${data.nodes[data.parent[line]]} – ${data.nodes[line]}`;
+const lineName = (line) => `${isTie(line) ? "Tie" : "Line"} ${data.lines[line]}, ${ends(line).map((node) => data.nodes[node]).join(" – ")}`;
 const loadName = (load) => `Load at ${data.nodes[data.loads[load][0]]}, ${power(data.loads[load][1])}`;
-const lineRisk = (line) => (data.parent[line] ? `${data.risk[line]}% failure risk` : "out until the grid is back");
-const lineState = (line) =>
-  !data.parent[line] ? lineRisk(line) : state.out.has(line) ? "failed" : state.colourAt(line) ? "live" : "no power";
+const waitsForGrid = (path) => path.classList.contains("cut") && "out until the grid is back";
+const lineRisk = (line) => waitsForGrid(riskMap.lines[line]) || `${data.risk[line]}% failure risk`;
+
+function lineState(line) {
+  if (state.out.has(line)) return "failed";
+  if (isTie(line)) return state.dispatch.closed.includes(line) ? "closed" : "open";
+  return waitsForGrid(islandMap.lines[line]) || (state.colourOf(line) === GRID ? "on the grid" : state.colourOf(line) ? "live" : "no power");
+}
 
 const chooser = byId("scenario"), slider = byId("period");
 const riskFrame = byId("risk-map").parentNode, islandFrame = riskFrame.cloneNode(true);
@@ -159,7 +216,7 @@ let scenario, state, timer;
 islandFrame.querySelector("svg").id = "island-map";
 byId("island-map-slot").append(islandFrame);
 byId("player").hidden = false;
-activate(riskFrame, (line) => `${lineName(line)}: ${lineRisk(line)}`, loadName);
+const riskMap = activate(riskFrame, (line) => `${lineName(line)}: ${lineRisk(line)}`, loadName);
 const islandMap = activate(
   islandFrame,
   (line) => `${lineName(line)}: ${lineState(line)}`,

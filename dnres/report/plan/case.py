@@ -1,0 +1,116 @@
+"""One scenario under a plan: who has power from where, and what the crews and ties do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dnres.checker.topology import Network, State
+from dnres.instance import Instance, Load, Scenario
+from dnres.report.plan.crews import Job, assign_crews
+from dnres.report.plan.units import Units
+from dnres.result import Schedule
+
+Floats = NDArray[np.float64]
+
+
+class Switching(NamedTuple):
+    period: int
+    opened: list[str]
+    closed: list[str]
+
+
+@dataclass(frozen=True)
+class Case:
+    instance: Instance
+    scenario: Scenario
+    schedule: Schedule
+    probability: float
+    unserved: float
+    """Energy."""
+    on_grid: Floats
+    """The power that the grid supplies, by period."""
+    from_ders: Floats
+    customers_out: Floats
+    """By period. A curtailed load's customers count in proportion."""
+    cut_off: list[Load]
+    """The loads that damage or an open tie keeps from the substation when the horizon ends."""
+
+    @cached_property
+    def work(self) -> dict[str, int]:
+        return self.instance.repair_work(self.scenario)
+
+    @property
+    def failed(self) -> tuple[str, ...]:
+        """The failed lines and ties that a crew could repair."""
+        return self.instance.repairable(self.scenario)
+
+    @property
+    def unrepaired(self) -> list[str]:
+        repaired = {repair.line for repair in self.schedule.repairs}
+        return [line for line in self.failed if line not in repaired]
+
+    @property
+    def grid_period(self) -> int:
+        return self.instance.grid_period(self.scenario)
+
+    @property
+    def last_change(self) -> int:
+        events = [self.schedule.dispatch[-1].period, *(repair.period for repair in self.schedule.repairs)]
+        return max(*events, self.grid_period if self.grid_period < self.instance.horizon else 0)
+
+    @cached_property
+    def jobs(self) -> list[Job]:
+        return assign_crews(self.schedule.repairs, self.work, self.instance.crews_by_period)
+
+    def switching(self) -> Iterator[Switching]:
+        """Each change to the ties, which start open."""
+        before: set[str] = set()
+        for dispatch in self.schedule.dispatch:
+            if (now := set(dispatch.closed)) != before:
+                yield Switching(dispatch.period, sorted(before - now), sorted(now - before))
+            before = now
+
+
+class CaseReader:
+    """Reads the schedules of one verified plan."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.units, self.network = instance, Units.of(instance), Network(instance)
+        self.column = {load.node: position for position, load in enumerate(instance.loads)}
+        self.demand = np.array([load.p for load in instance.loads]) * self.units.per_unit
+        self.customers = np.array([load.customers or 0 for load in instance.loads], dtype=float)
+
+    def read(self, scenario: Scenario, schedule: Schedule, probability: float) -> tuple[Case, Floats]:
+        """The case, and two rows in periods for each load: its shortfall at full demand, and time dark."""
+        outage = np.zeros((2, len(self.column)))
+        on_grid, from_ders, customers_out = np.zeros((3, self.instance.horizon))
+        for dispatch, periods in schedule.spans():
+            served, during = np.zeros(len(self.column)), slice(periods.start, periods.stop)
+            served[list(map(self.column.__getitem__, dispatch.served))] = list(dispatch.served.values())
+            served = served.clip(0, 1)
+            outage[0] += len(periods) * (1 - served)
+            outage[1] += len(periods) * (served < 1e-9)
+            from_ders[during] = self.units.per_unit * max(sum(der.p for der in dispatch.ders.values()), 0)
+            # Power flow is lossless, so the grid supplies the rest.
+            on_grid[during] = self.demand @ served - from_ders[during]
+            customers_out[during] = self.customers @ (1 - served)
+        on_grid[: self.instance.grid_period(scenario)] = 0
+        on_grid[on_grid < self.demand.min(initial=np.inf) / 2] = 0
+        unserved = float(self.demand @ outage[0]) * self.units.per_period
+        supply = (on_grid, from_ders, customers_out, self._cut_off(scenario, schedule))
+        return Case(self.instance, scenario, schedule, probability, unserved, *supply), outage
+
+    def _cut_off(self, scenario: Scenario, schedule: Schedule) -> list[Load]:
+        instance = self.instance
+        out = frozenset(instance.repairable(scenario)) - {repair.line for repair in schedule.repairs}
+        # Where the grid is not back yet, ask what it would reach through any sound tie.
+        live = instance.grid_period(scenario) < instance.horizon
+        closed = frozenset(schedule.dispatch[-1].closed if live else self.network.ties)
+        reached = set(self.network.on_grid(State(out, closed, live=True)).nodes)
+        return [load for load in instance.loads if load.node not in reached]

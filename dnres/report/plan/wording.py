@@ -1,0 +1,128 @@
+"""What the terminal, the page and the work orders all say of a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from dnres.errors import some
+from dnres.instance import Instance
+from dnres.report.plan.summary import PlanSummary
+from dnres.report.plan.units import counted, number, percent
+from dnres.report.plan.worth import FRESH, Worth
+
+Spell = Callable[[float], str]
+Facts = Iterator[tuple[str, str]]
+"""Each with its label."""
+
+
+def cost_parts(summary: PlanSummary, spell: Spell = number) -> str:
+    rent = f" + DER rent {spell(summary.rent)}" if any(der.cost for der in summary.instance.ders) else ""
+    return f"sites {spell(summary.site_cost)}{rent} + lost load {spell(summary.tail.mean)}"
+
+
+def risk_facts(summary: PlanSummary, spell: Spell = number) -> Facts:
+    if risk := summary.instance.risk:
+        tail, worst = summary.tail, f"{100 * (1 - risk.level):.6g}%"
+        yield "CVaR", f"{spell(tail.cvar)}, the mean lost load of the worst {worst} of storms"
+        yield (
+            "Value at risk",
+            f"{spell(tail.value_at_risk)} at level {risk.level:g}; the worst costs {spell(tail.worst)}",
+        )
+
+
+def risk_mix(instance: Instance) -> str:
+    weight = instance.risk.weight if instance.risk else 0.0
+    return f"lost load counts as {1 - weight:.6g} x its mean + {weight:g} x its CVaR"
+
+
+def worth_facts(worth: Worth, spell: Spell = number) -> Facts:
+    bracket = "" if worth.proven else " (from its proven bound to the best plan found)"
+    yield "No generators", worth.without.text(spell) + bracket
+    if worth.saving.high < -1e-9 * worth.objective:
+        yield "Saving", f"none: no generators at all would cost at least {spell(-worth.saving.high)} less"
+    elif worth.saving.low < 0 and not worth.proven:
+        yield (
+            "Saving",
+            f"at most {spell(worth.saving.high)} ({percent(worth.saving_share.high)}); none is proven",
+        )
+    else:
+        yield "Saving", f"{worth.saving.text(spell)} ({worth.saving_share.text(percent)})"
+    if worth.unavoidable_share and worth.avoidable_gap:
+        share, gap = worth.unavoidable_share.text(percent), worth.avoidable_gap.text(percent)
+        share += " of the cost with no generators" + ", with this allocation" * worth.given
+        yield "Unavoidable", f"{share}; on the rest, the gap is {gap}"
+
+
+def fresh_facts(summary: PlanSummary) -> Facts:
+    for note in summary.result.notes:
+        if note.startswith(FRESH):
+            yield FRESH.rstrip(": "), note.removeprefix(FRESH)
+
+
+def other_notes(summary: PlanSummary) -> list[str]:
+    return [note for note in summary.result.notes if not note.startswith(FRESH)]
+
+
+def customers_out(summary: PlanSummary) -> str:
+    uncounted = sum(load.customers is None for load in summary.loads)
+    return (
+        f"{number(summary.customers_out.max())} of {summary.customers:,} at the peak, and "
+        f"{number(summary.customer_time_out)} {summary.units.customer_time}"
+        + (f"; {counted(uncounted, 'load')} without a count" if uncounted else "")
+    )
+
+
+def grid_return(summary: PlanSummary) -> str:
+    """A sentence."""
+    instance, horizon = summary.instance, summary.instance.horizon
+    length = counted(horizon, "period") + (
+        f" of {instance.period_hours:g} h" if instance.period_hours else ""
+    )
+    if not summary.grid_returns:
+        return f"The grid is out for all {length}."
+    periods = sorted({case.grid_period for case in summary.cases})
+    within = [period for period in periods if period < horizon]
+    when = f"period {within[0]}" + (f" to {within[-1]}" if len(within) > 1 else "")
+    return f"The horizon is {length}, and the grid is back in {when}{', or after it' * (periods != within)}."
+
+
+def crew_counts(instance: Instance) -> str:
+    changes = sorted((c.period, c.crews) for c in instance.crew_changes if c.period < instance.horizon)
+    later = [f"{crews} from period {period}" for period, crews in changes]
+    return counted(instance.crews, "repair crew") + (f" ({some(later, 3)})" if later else "")
+
+
+def cut_off_warning(summary: PlanSummary) -> str | None:
+    """The model restores everything at the horizon, which this plan may not have earned."""
+    instance, units = summary.instance, summary.units
+    said = []
+    if cases := [case for case in summary.cases if case.cut_off]:
+        worst = max(cases, key=summary.power_cut_off)
+        amount = (
+            f"{number(summary.power_cut_off(worst))} {units.power} at {counted(len(worst.cut_off), 'load')}, "
+            f"with {counted(len(worst.unrepaired), 'line')} still down"
+        )
+        where = f" in {len(cases):,} of {len(summary.cases):,} scenarios. The most is in {worst.scenario.id}"
+        where *= len(summary.cases) > 1
+        said.append(f"The horizon ends with load still cut off from the grid{where}: {amount}.")
+    stated = (instance.grid_return if s.grid_return is None else s.grid_return for s in instance.scenarios)
+    if late := sum((period or 0) > instance.horizon for period in stated):
+        said.append(f"In {counted(late, 'scenario')}, the grid itself is not back when the horizon ends.")
+    if not said:
+        return None
+    remedy = "Lengthen the horizon" if summary.grid_returns else "Let the grid return within a longer horizon"
+    return " ".join([*said, f"No cost is counted after period {instance.horizon - 1}. {remedy} to count it."])
+
+
+def uncalibrated_warning(instance: Instance) -> str | None:
+    # Format 1 has no storm record, so `dnres storm` says it in the description.
+    if instance.storm.uncalibrated if instance.storm else "uncalibrated" in (instance.description or ""):
+        return (
+            "The damage is uncalibrated: it comes from starting failure rates, not from a record. "
+            "Set it with dnres storm --expected-failures N."
+        )
+    return None
+
+
+def warnings(summary: PlanSummary) -> list[str]:
+    return [text for text in (uncalibrated_warning(summary.instance), cut_off_warning(summary)) if text]

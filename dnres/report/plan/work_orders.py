@@ -1,0 +1,217 @@
+"""One scenario as orders for the field: each crew's jobs by shift, and the switching in its order."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from dnres.checker.schedule import operating_states
+from dnres.checker.topology import Network, State
+from dnres.errors import InputError, some
+from dnres.files import write_text
+from dnres.instance import Instance, Line
+from dnres.report.csv_file import Table, column, write_csv
+from dnres.report.page import render_page
+from dnres.report.plan import wording
+from dnres.report.plan.case import Case
+from dnres.report.plan.crews import Job
+from dnres.report.plan.places import Places
+from dnres.report.plan.summary import PlanSummary
+from dnres.report.plan.units import Units, counted, number, percent, span
+from dnres.result import Dispatch
+
+USUAL_SHIFT_HOURS = 12
+_LOADS_NAMED = 12
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Time from the start of period 0: in hours, or in periods where the instance has no `period_hours`."""
+
+    units: Units
+    shift: float
+    start: datetime | None = None
+
+    @classmethod
+    def of(cls, instance: Instance, shift_hours: float | None = None, start: datetime | None = None) -> Clock:
+        units, hours = Units.of(instance), instance.period_hours
+        if hours is None:
+            if shift_hours is not None or start:
+                raise InputError(
+                    f"{instance.name}: has no period_hours, which --shift-hours and --start need"
+                )
+            return cls(units, 1.0)
+        if shift_hours is not None and not hours <= shift_hours < math.inf:
+            raise InputError(
+                f"--shift-hours should be at least one period, {hours:g} h (found {shift_hours:g})"
+            )
+        if start and hours * instance.horizon > (datetime.max - start) / timedelta(hours=1):
+            raise InputError(f"--start {start}: the horizon would end after the year 9999")
+        return cls(units, shift_hours or hours * max(round(USUAL_SHIFT_HOURS / hours), 1), start)
+
+    def shift_at(self, time: float) -> int:
+        return math.floor(round(time / self.shift, 9)) + 1
+
+    def at(self, time: float) -> str:
+        if self.start:
+            return f"{self.start + timedelta(minutes=round(60 * time)):%a %d %b %H:%M}"
+        return f"{'hour' if self.units.time == 'h' else 'period'} {time:g}"
+
+    def between(self, start: float, end: float) -> str:
+        if self.units.time != "h":
+            return f"period {span(range(round(start), round(end)))}"
+        first, last = self.at(start), self.at(end)
+        same_day = self.start and first[:-5] == last[:-5]
+        return f"{first} to {last[-5:] if same_day else last.removeprefix('hour ')}"
+
+    def shift_hours(self, shift: int) -> str:
+        return self.between((shift - 1) * self.shift, shift * self.shift)
+
+
+class Task(NamedTuple):
+    """The part of a job that falls in one shift."""
+
+    crew: int
+    shift: int
+    start: float
+    end: float
+    line: Line
+    task: str
+    helpers: list[int]
+    """The other crews that are there at the time."""
+
+
+class Step(NamedTuple):
+    period: int
+    action: str
+    """`open`, `grid`, `restore`, `close`, `start`, `stop` or `loads`."""
+    text: str
+    line: Line | None = None
+
+
+class WorkOrders:
+    def __init__(self, summary: PlanSummary, case: Case, clock: Clock) -> None:
+        self.summary, self.case, self.clock = summary, case, clock
+        self.instance, self.places = summary.instance, Places(summary.instance)
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        """By crew, then time."""
+        on_line: defaultdict[str, list[Job]] = defaultdict(list)
+        for job in self.case.jobs:
+            on_line[job.line].append(job)
+        return [task for job in self.case.jobs for task in self._by_shift(job, on_line[job.line])]
+
+    def _by_shift(self, job: Job, on_line: list[Job]) -> Iterator[Task]:
+        clock, length = self.clock, self.clock.units.per_period
+        begin, finish = job.first * length, (job.last + 1) * length
+        untouched_until = min(other.first for other in on_line) * length
+        last_shift = math.ceil(round(finish / clock.shift, 9))
+        for shift in range(clock.shift_at(begin), last_shift + 1):
+            start, end = max(begin, (shift - 1) * clock.shift), min(finish, shift * clock.shift)
+            fresh, done = math.isclose(start, untouched_until), job.finishes and shift == last_shift
+            task = ("Repair" if fresh else "Finish") if done else ("Begin" if fresh else "Continue")
+            there = {
+                other.crew
+                for other in on_line
+                if min(end, (other.last + 1) * length) - max(start, other.first * length) > 1e-9 * length
+            }
+            helpers = sorted(there - {job.crew})
+            yield Task(job.crew, shift, start, end, self.instance.branches[job.line], task, helpers)
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """Within a period, ties open before anything closes, so no step makes a loop."""
+        instance, case, network = self.instance, self.case, Network(self.instance)
+        steps: list[Step] = []
+        before, running, held = State(frozenset(case.scenario.failed), frozenset(), False), set[str](), ""
+        for periods, state, dispatch in operating_states(instance, case.scenario, case.schedule):
+            period = periods.start
+            on_grid = set(network.on_grid(state).nodes)
+            islanded = {der for der, node in self.summary.result.allocation.items() if node not in on_grid}
+            wanted = {der for der in islanded if dispatch.ders[der].p > 1e-9}
+            steps += [
+                self._der_step(period, "stop", der, der in islanded) for der in sorted(running - wanted)
+            ]
+            steps += self._line_steps(period, "open", "Open tie {}", before.closed - state.closed)
+            if (limits := self._held_off(network, state, dispatch, wanted)) != held:
+                steps.append(Step(period, "loads", limits or "No load needs to be held off any more"))
+            if state.live and not before.live:
+                steps.append(Step(period, "grid", "The grid is back at the substation"))
+            steps += self._line_steps(period, "restore", "Put {} back in service", before.out - state.out)
+            steps += self._line_steps(period, "close", "Close tie {}", state.closed - before.closed)
+            steps += [self._der_step(period, "start", der, True) for der in sorted(wanted - running)]
+            before, running, held = state, wanted, limits
+        return steps
+
+    def _line_steps(self, period: int, action: str, text: str, names: frozenset[str]) -> list[Step]:
+        ties = {tie.id for tie in self.instance.ties} if action == "restore" else set()
+        return [
+            Step(period, action, (text, "Tie {} is repaired, and open")[name in ties].format(name), line)
+            for name in sorted(names)
+            for line in [self.instance.branches[name]]
+        ]
+
+    def _der_step(self, period: int, action: str, der: str, islanded: bool) -> Step:
+        why = "" if islanded else ", before the grid reaches it"
+        node = self.summary.result.allocation[der]
+        return Step(period, action, f"{action.capitalize()} generator {der} at {node}{why}")
+
+    def _held_off(self, network: Network, state: State, dispatch: Dispatch, running: set[str]) -> str:
+        """The loads that a running DER reaches, but must not supply in full."""
+        reached: set[str] = set()
+        for node in (self.summary.result.allocation[der] for der in running):
+            if node not in reached:
+                reached.update(network.part(node, state).nodes)
+        shares = {load.node: dispatch.served.get(load.node, 0.0) for load in self.instance.loads}
+        shed = [node for node, share in shares.items() if node in reached and share < 1e-6]
+        cut = [f"{node} to {share:.0%}" for node, share in shares.items() if 1e-6 <= share < 0.995]
+        lists = (("Hold off loads", shed), ("Curtail", cut))
+        return ". ".join(f"{verb} {some(names, _LOADS_NAMED)}" for verb, names in lists if names)
+
+    def supply(self, period: int) -> str:
+        units, case = self.summary.units, self.case
+        demand = sum(load.demand for load in self.summary.loads) or 1.0
+        grid, ders = case.on_grid[period], case.from_ders[period]
+        parts = [f"{number(grid)} {units.power} on the grid"] * bool(grid)
+        parts += [f"{number(ders)} {units.power} from generators"] * bool(ders > 1e-9 * demand)
+        if self.summary.customers:
+            parts.append(f"{counted(round(case.customers_out[period]), 'customer')} out")
+        return f"{percent((grid + ders) / demand)} supplied" + (": " if parts else "") + ", ".join(parts)
+
+    def write(self, out: Path) -> None:
+        if out.suffix.lower() == ".csv":
+            write_csv(out, self._table())
+        else:
+            write_text(out, self._page())
+
+    def _page(self) -> str:
+        summary = self.summary
+        context = {"orders": self, "summary": summary, "instance": self.instance, "case": self.case}
+        return render_page(
+            "work_orders.html", **context, clock=self.clock, wording=wording, number=number, counted=counted
+        )
+
+    def _table(self) -> Table:
+        clock, places, length = self.clock, self.places, self.clock.units.per_period
+        times = [column(name, clock.units.time) for name in ("start", "end")]
+        yield ["crew", "shift", *times, "when", "action", "line", "from", "to", "note", *places.columns]
+        for task in self.tasks:
+            line, when = task.line, clock.between(task.start, task.end)
+            note = f"with crew {', '.join(map(str, task.helpers))}" if task.helpers else None
+            what = [task.task.lower(), line.id, line.from_node, line.to_node, note]
+            yield [task.crew, task.shift, task.start, task.end, when, *what, *places.cells(line.from_node)]
+        for period, action, text, switched in self.steps:
+            ends = [switched.id, switched.from_node, switched.to_node] if switched else [None] * 3
+            start = period * length
+            when_and_what = [clock.shift_at(start), start, None, clock.at(start), action, *ends, text]
+            yield [None, *when_and_what, *places.cells(ends[1])]
+        for line in map(self.instance.branches.__getitem__, self.case.unrepaired):
+            what = ["unscheduled", line.id, line.from_node, line.to_node, None]
+            yield [*[None] * 5, *what, *places.cells(line.from_node)]

@@ -1,0 +1,117 @@
+"""What a plan's generators are worth: against having none, and on storms that the plan did not see."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dnres import api
+from dnres.errors import InputError
+from dnres.instance import Instance
+from dnres.report.plan.summary import PlanSummary
+from dnres.report.plan.units import number
+from dnres.result import Result, is_proven
+
+FRESH = "Fresh storms: "
+"""Starts each note on fresh storms, by which a saved result carries them to its page."""
+
+
+class Range(NamedTuple):
+    """A value that is proven to lie between these two."""
+
+    low: float
+    high: float
+
+    def text(self, spell: Callable[[float], str] = number) -> str:
+        low, high = spell(self.low), spell(self.high)
+        return low if low == high else f"{low} to {high}"
+
+
+@dataclass(frozen=True)
+class Worth:
+    objective: float
+    bound: float | None
+    without: Range
+    """The least objective with no DER: a proven bound, and the best plan found."""
+    given: bool = False
+    """Whether the allocation was given, so that `bound` concerns it alone."""
+
+    @property
+    def proven(self) -> bool:
+        return self.without.low == self.without.high
+
+    @property
+    def saving(self) -> Range:
+        return Range(self.without.low - self.objective, self.without.high - self.objective)
+
+    @property
+    def saving_share(self) -> Range:
+        return Range(*(1 - self.objective / cost if cost else 0.0 for cost in self.without))
+
+    @property
+    def unavoidable_share(self) -> Range | None:
+        """Of the cost with no DER, what the bound shows that no plan can save."""
+        if (bound := self.bound) is None or self.without.high <= bound:
+            return None
+        return Range(*(bound / cost if cost > bound else 1.0 for cost in reversed(self.without)))
+
+    @property
+    def avoidable_gap(self) -> Range | None:
+        """The gap as a share of the rest, which is the most that a plan could save."""
+        if (bound := self.bound) is None or self.without.high <= bound:
+            return None
+        gap = max(self.objective - bound, 0.0)
+        return Range(*(gap and gap / max(cost - bound, gap) for cost in reversed(self.without)))
+
+
+def worth_of(summary: PlanSummary, seconds: float) -> Worth | None:
+    """Compare a plan with having no DER. None if that takes a solve, and `seconds` do not allow one."""
+    instance, result = summary.instance, summary.result
+    assert result.objective is not None, "a summary holds a plan"
+    if not summary.grid_returns:
+        low = high = instance.total_shed_cost * instance.horizon
+    elif not result.allocation:
+        low, high = result.bound or 0.0, result.objective
+    elif seconds <= 0:
+        return None
+    else:
+        bare = api.evaluate(instance, {}, gap=min(result.options.gap, 1e-4), time_limit=seconds)
+        if bare.objective is None:
+            return None
+        low, high = bare.bound or 0.0, bare.objective
+    if not (given := result.method == "evaluate"):  # The bound covers placing nothing.
+        low = min(max(low, result.bound or 0.0), high)
+    return Worth(
+        result.objective, result.bound, Range(high if is_proven(high, low, 0.0) else low, high), given
+    )
+
+
+def check_fresh(instance: Instance, storms: int) -> None:
+    """Refuse now what `with_fresh_price` would refuse after the solve."""
+    from dnres.instance.sampling import sample
+    from dnres.saa.schema import MAX_VALIDATION
+
+    if not 2 <= storms <= MAX_VALIDATION:
+        raise InputError(f"--fresh should be from 2 to {MAX_VALIDATION:,} storms (found {storms})")
+    sample(instance, 1)
+
+
+def with_fresh_price(result: Result, instance: Instance, storms: int, **options: Any) -> Result:
+    """The result, with notes on its allocation's price. `options` are those of `price_allocation`."""
+    from dnres.saa.pricing import price_allocation
+
+    kept = result.options.model_dump(include={"seed", "sampling", "gap", "recourse", "solver", "threads"})
+    price = price_allocation(instance, result.allocation, storms, **kept, **options)
+    figures = [("expected cost", price.expected_cost)]
+    if instance.risk:
+        figures.insert(0, ("objective", price.objective))
+    level = f"{price.confidence:.0%} interval"
+    told = [
+        f"{name} {number(found.mean)} ({level} {number(found.low)} to {number(found.high)})"
+        for name, found in figures
+        if found.mean is not None and found.low is not None and found.high is not None
+    ]
+    said = [f"{', '.join(told)}, on {storms:,} that played no part in the plan."] if told else []
+    others = [note for note in result.notes if not note.startswith(FRESH)]
+    return result.model_copy(update={"notes": (*others, FRESH + " ".join([*said, *price.notes]))})

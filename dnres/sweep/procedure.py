@@ -1,0 +1,165 @@
+"""Solving every point of a sweep, on the same storms."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from itertools import count, islice
+from typing import Any, NamedTuple
+
+from dnres import api
+from dnres.cluster import run_tasks
+from dnres.errors import InputError, some
+from dnres.instance import Instance, load, replace
+from dnres.instance.limits import MAX_RECORDS
+from dnres.methods import find_method
+from dnres.options import Options, parse_options
+from dnres.report.plan.summary import summarise_verified
+from dnres.report.plan.units import Units, counted
+from dnres.report.plan.wording import risk_mix, uncalibrated_warning
+from dnres.result import solved_instance
+from dnres.sweep.reading import share_between_points, verdicts
+from dnres.sweep.schema import Row, Sweep
+
+MAX_POINTS = 1000
+SECONDS_A_POINT = 60.0
+
+
+class Point(NamedTuple):
+    instance: Instance
+    ders: int
+    crews: int
+    method: str
+    options: Options
+
+
+def run_sweep(
+    instance: api.Source,
+    ders: Iterable[int] | None = None,
+    crews: Iterable[int] | None = None,
+    method: str = "search",
+    *,
+    der_price: float = 0.0,
+    crew_price: float = 0.0,
+    workers: int = 1,
+    scheduler: str | None = None,
+    on_progress: Callable[[Row, int, int], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve and verify each pair of a DER budget and a number of crews. Ctrl-C keeps the finished points.
+
+    `options` are those of `dnres.solve`, for each point. `on_progress` gets (row, done, total).
+    """
+    start, instance = time.monotonic(), load(instance)
+    settings = api.with_default_sample(instance, parse_options({"time_limit": SECONDS_A_POINT, **options}))
+    budgets = _counts(
+        "ders", range(min(instance.der_budget, len(instance.ders)) + 1) if ders is None else ders
+    )
+    sizes = _counts("crews", [instance.crews] if crews is None else crews)
+    _check(instance, budgets, sizes, {"--der-price": der_price, "--crew-price": crew_price})
+    find_method(method)
+    solved_instance(instance, settings)  # Refuse a bad sample before any worker starts.
+    # The slowest go first, so that the workers end together.
+    points = [Point(instance, budget, size, method, settings) for budget in budgets[::-1] for size in sizes]
+    rows, interrupted = [], False
+    try:
+        with closing(run_tasks(solve_point, points, workers=workers, scheduler=scheduler)) as finished:
+            for _, (row, interrupted) in finished:
+                rows.append(row)
+                if on_progress:
+                    on_progress(row, len(rows), len(points))
+                if interrupted:
+                    break
+    except KeyboardInterrupt:
+        interrupted = True
+    rows = share_between_points(sorted(rows, key=lambda row: (row.crews, row.ders)), settings.gap)
+    units = Units.of(instance)
+    return Sweep(
+        instance=instance.name,
+        instance_hash=instance.content_hash,
+        method=method,
+        options=settings,
+        der_price=der_price,
+        crew_price=crew_price,
+        energy_unit=units.energy,
+        customer_time_unit=units.customer_time,
+        seconds=time.monotonic() - start,
+        stopped="interrupt" if interrupted else "finished",
+        notes=tuple(_notes(instance, budgets, sizes, settings)),
+        warnings=tuple(_warnings(instance, rows, len(points))),
+        rows=tuple(rows),
+        verdicts=tuple(verdicts(rows, der_price, crew_price, settings.gap)),
+    )
+
+
+def _counts(name: str, given: Iterable[int]) -> list[int]:
+    counts = list(islice(given, MAX_POINTS + 1))
+    if not counts or not all(type(each) is int and each >= 0 for each in counts):
+        raise InputError(f"--{name} should be whole numbers from 0, such as 0,1,2")
+    return sorted(set(counts))
+
+
+def _check(instance: Instance, budgets: list[int], sizes: list[int], prices: dict[str, float]) -> None:
+    if budgets[-1] > MAX_RECORDS["ders"]:
+        raise InputError(f"--ders {budgets[-1]} is beyond the limit of {MAX_RECORDS['ders']} DERs")
+    if len(budgets) * len(sizes) > MAX_POINTS:
+        raise InputError(f"--ders and --crews make more than the limit of {MAX_POINTS:,} points")
+    if budgets[-1] and not instance.ders:
+        raise InputError(f"{instance.name}: has no DER, so their size is unknown; add one to the instance")
+    for option, price in prices.items():
+        if not 0 <= price < math.inf:
+            raise InputError(f"{option} should be 0 or more (found {price:g})")
+
+
+def at_point(instance: Instance, ders: int, crews: int) -> Instance:
+    """With this budget and these crews. Beyond its fleet, further DERs are like the last."""
+    fleet, taken = instance.to_dict()["ders"], {der.id for der in instance.ders}
+    names = (name for number in count(1) if (name := f"extra{number}") not in taken)
+    fleet += [{**fleet[-1], "id": name} for name in islice(names, max(ders - len(fleet), 0))]
+    return replace(instance, ders=fleet, der_budget=ders, crews=crews)
+
+
+def solve_point(point: Point) -> tuple[Row, bool]:
+    """The point's row, and whether Ctrl-C cut it short."""
+    instance = at_point(point.instance, point.ders, point.crews)
+    result = api.solve(instance, point.method, **point.options.model_dump())
+    figures = result.model_dump(include={"status", "objective", "bound", "gap", "allocation", "seconds"})
+    if result.has_plan:
+        summary = summarise_verified(result, solved_instance(instance, result.options))
+        figures |= {
+            "expected_cost": summary.expected_cost,
+            "unserved": summary.unserved,
+            "customer_time_out": summary.customer_time_out if summary.customers else None,
+            "chance_cut_off": min(sum(case.probability for case in summary.cases if case.cut_off), 1.0),
+        }
+    return Row(ders=point.ders, crews=point.crews, **figures), result.stopped == "interrupt"
+
+
+def _notes(instance: Instance, budgets: list[int], sizes: list[int], options: Options) -> Iterator[str]:
+    if options.scenarios:
+        yield f"Every point meets the same {options.scenarios} sampled scenarios (seed {options.seed})."
+    if budgets[-1] > len(instance.ders):
+        fleet = counted(len(instance.ders), "DER")
+        yield f"The instance has {fleet}; further ones are like {instance.ders[-1].id}."
+    if any(der.cost for der in instance.ders):
+        yield "Costs include the rent of each DER that is placed."
+    if instance.crew_changes and sizes != [instance.crews]:
+        changes = sorted(instance.crew_changes, key=lambda change: change.period)
+        later = some([f"{change.crews} from period {change.period}" for change in changes])
+        yield f"The crews are those at the start. Every point keeps the instance's later ones: {later}."
+    if instance.risk:
+        yield f"In each cost, {risk_mix(instance)} at level {instance.risk.level:g}."
+
+
+def _warnings(instance: Instance, rows: list[Row], points: int) -> Iterator[str]:
+    if len(rows) < points:
+        yield f"Interrupted after {len(rows)} of {points} points."
+    if uncalibrated := uncalibrated_warning(instance):
+        yield uncalibrated
+    if short := sum(bool(row.chance_cut_off) for row in rows):
+        yield (
+            f"At {short} of {counted(len(rows), 'point')}, the horizon ends with load still cut off in some "
+            "scenario. No cost is counted after it."
+        )
