@@ -85,6 +85,7 @@ def test_a_flaw_in_another_storm_does_no_harm(read):
         (IBTRACS.replace("2031-02-02", "2031-02-30"), "ola", "line 4: ISO_TIME"),
         (IBTRACS.splitlines()[0], None, "header, but no storm"),
         (BEST.replace("NEQ, 90,", "NEQ, 9O,"), None, "line 1: wind radius '9O'"),
+        (FORECASTS.replace("OFCL,  24", "<b>OFCL,  24"), None, "line 5: '<B>OFCL' is not a technique"),
         ("", None, "no storm found"),
         ('{"format": 1}', None, "no storm found"),
     ],
@@ -158,7 +159,9 @@ def test_ibtracs_without_american_winds_takes_another_agencys(read):
     assert "WMO" in track.notes[0]
 
 
-@pytest.mark.parametrize("dates", [("2/1/2031", "2/2/2031"), ("01.02.2031", "02.02.2031")])
+@pytest.mark.parametrize(
+    "dates", [("2/1/2031", "2/2/2031"), ("01.02.2031", "02.02.2031"), ("1-Feb-2031", "2 Feb 2031")]
+)
 def test_ibtracs_after_a_spreadsheet_has_rewritten_its_dates(read, dates):
     text = (
         IBTRACS.replace("2031-02-01", dates[0])

@@ -48,6 +48,8 @@ def list_storms(rows: list[Row], source: str, technique: str | None, issued: str
         with reading(source, row):
             if len(row.cells) <= _LEAD:
                 raise _too_short(row)
+            if not re.fullmatch(r"[\w+-]{0,8}", row.cells[_TECHNIQUE], re.ASCII):
+                raise ValueError(f"{row.cells[_TECHNIQUE]!r} is not a technique, such as BEST or OFCL")
             if key not in latest or abs(_since(latest[key][-1], row)) > _REUSED_AFTER:
                 if not (storms and _carries_on(storms[-1][-1], row)):
                     storms.append([])

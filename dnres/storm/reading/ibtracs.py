@@ -16,17 +16,22 @@ _NEEDED = ("SID", "ISO_TIME", "LAT", "LON")
 _AGENCIES = ("USA", "WMO", "TOKYO", "REUNION", "BOM", "NADI", "WELLINGTON", "NEWDELHI", "CMA", "HKO")
 _SID = re.compile(r"[12]\d{6}[NS]\d{5}")
 _SPREADSHEET_TIME = re.compile(r"(\d\d?)([/.-])(\d\d?)\2(\d{4}) (\d\d?):(\d\d)(?::\d\d)?(?: ?([AP])M)?")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 Columns = dict[str, int]
 
 
 def is_header(row: Row) -> bool:
-    return all(name in row.cells for name in _NEEDED)
+    return "SID" in row.cells and all(name in _columns(row) for name in _NEEDED)
+
+
+def _columns(header: Row) -> Columns:
+    return {name.replace(" ", "_"): at for at, name in enumerate(header.cells) if name}
 
 
 def list_storms(rows: list[Row], source: str) -> list[Listing]:
     """`rows` start with the header."""
-    columns = {name: at for at, name in enumerate(rows[0].cells) if name}
+    columns = _columns(rows[0])
     by_storm = defaultdict(list)
     for row in rows[1:]:
         # Anything else is the row of units, a repeated header or a footer.
@@ -98,6 +103,10 @@ def _time(text: str, near: datetime | None) -> datetime:
             return datetime.fromisoformat(padded.removesuffix("Z").removesuffix("+00:00")).replace(
                 tzinfo=None
             )
+    with suppress(ValueError):
+        return datetime.strptime(text.replace("-", " "), "%d %b %Y %H:%M:%S"[: 11 + 3 * text.count(":")])
+    if re.fullmatch(r"\d{5}(\.\d+)?", text):
+        return _SPREADSHEET_EPOCH + timedelta(minutes=round(float(text) * 24 * 60))
     readings = set()
     if (match := _SPREADSHEET_TIME.fullmatch(text)) and near:
         # A spreadsheet may put day or month first. Only one of the two readings can be near.
