@@ -17,6 +17,7 @@ from dnres.options import Options, parse_options
 from dnres.recourse import make_recourse
 from dnres.recourse.evaluation import evaluate_allocation
 from dnres.result import Outcome, Result, make_result, solved_instance
+from dnres.solvers import check_solver_options
 
 if TYPE_CHECKING:
     import linopy
@@ -89,6 +90,8 @@ def with_default_sample(instance: Instance, options: Options) -> Options:
 
 
 def _run(instance: Instance, name: str, method: Method, options: Options, monitor: Monitor) -> Result:
+    if options.solver_options:  # Also where the method needs no solver: a slip must not pass in silence.
+        check_solver_options(options.solver, options.solver_options)
     options = with_default_sample(instance, options)
     solved = solved_instance(instance, options)
     monitor.reserve(_finishing_seconds(solved))

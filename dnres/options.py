@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, JsonValue, ValidationError
+from pydantic import Field, JsonValue, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from dnres.documents import Record, schema_faults
 from dnres.errors import InvalidDocumentError, unknown_name
@@ -12,6 +13,8 @@ from dnres.errors import InvalidDocumentError, unknown_name
 SOLVERS = ("highs", "scip", "cbc", "glpk", "gurobi", "cplex", "xpress")
 FINE_GAP = 1e-4
 """The default. At this gap or less, the island search works a little longer to close it fully."""
+
+NativeValue = bool | int | float | str
 
 
 class Options(Record):
@@ -36,8 +39,17 @@ class Options(Record):
     """How many allocations `random` tries."""
     place_all: bool = False
     """Whether `benders-paper` must place as many DERs as the budget allows."""
+    solver_options: dict[str, NativeValue] = Field(default_factory=dict)
+    """The solver's own options, by its names for them."""
+    solver_log: Path | None = Field(default=None, exclude=True)
+    """Add the solver's log to this file. It is a place on one machine, so no document records it."""
     extra: dict[str, JsonValue] = Field(default_factory=dict)
     """Settings for a method from another package."""
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a solve without native options is recorded as in format 1."""
+        return {key: value for key, value in dump(self).items() if key != "solver_options" or value}
 
 
 def parse_options(settings: dict[str, Any], source: str = "options") -> Options:

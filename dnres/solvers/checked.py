@@ -11,6 +11,7 @@ import numpy as np
 from dnres.errors import SolverError
 from dnres.solvers.interface import Settings
 from dnres.solvers.interrupts import deferring_interrupt
+from dnres.solvers.logs import log_writer
 from dnres.solvers.program import Answer, Program, Vector
 from dnres.solvers.registry import SOLVERS, adapter
 from dnres.solvers.watch import SOLVER_INFINITY, Watch
@@ -92,6 +93,9 @@ def _ask(program: Program, settings: Settings, start: Vector | None, watch: Watc
 def _run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
     if start is not None and np.isnan(start[program.integer]).all():
         start = None
+    with log_writer(settings) as write:
+        kind = "MILP" if program.is_mip else "LP"
+        write(f"\n== {settings.solver}: {kind} of {program.columns} columns and {program.rows} rows ==\n")
     # CBC is a process of its own already.
     if program.matrix.nnz >= WORKER_FROM_NONZEROS and settings.solver != "cbc":
         return run_in_worker(program, settings, start, watch)

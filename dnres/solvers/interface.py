@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from dnres.errors import SolverError
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     import xarray
 
     from dnres.monitor import Monitor
-    from dnres.options import Options
+    from dnres.options import NativeValue, Options
 
 Status = Literal["optimal", "feasible", "no_solution", "infeasible"]
 
@@ -31,13 +32,18 @@ class Settings:
     """Stop once (objective - bound) / |objective| is this small."""
     threads: int = 1
     seed: int = 0
+    native: Mapping[str, NativeValue] = field(default_factory=dict, hash=False)
+    """The solver's own options, by its names for them."""
+    log: Path | None = None
+    """Add the solver's log to this file."""
 
     @classmethod
     def of(cls, options: Options, monitor: Monitor) -> Settings:
         """The options of a solve, with the time that it has left."""
         remaining = monitor.remaining
         time_limit = remaining if math.isfinite(remaining) else None
-        return cls(options.solver, time_limit, options.gap, options.threads, options.seed)
+        native, log = options.solver_options, options.solver_log
+        return cls(options.solver, time_limit, options.gap, options.threads, options.seed, native, log)
 
 
 @dataclass(frozen=True)

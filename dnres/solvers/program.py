@@ -43,6 +43,20 @@ class Program:
         return bool(self.integer.any())
 
     @property
+    def may_be_negative(self) -> bool:
+        """Whether the columns' bounds allow a negative objective."""
+        rising, falling = self.cost > 0, self.cost < 0
+        return bool(self.cost[rising] @ self.lower[rising] + self.cost[falling] @ self.upper[falling] < 0)
+
+    def gap_over_larger(self, gap: float) -> float:
+        """What implies our gap, for a solver that divides by the larger of |objective| and |bound|."""
+        return gap / (1 + gap) if self.may_be_negative else gap
+
+    def gap_over_smaller(self, gap: float) -> float:
+        """The same for one that divides by the smaller."""
+        return gap if self.may_be_negative else gap / max(1 - gap, 1e-9)
+
+    @property
     def row_lower(self) -> Vector:
         return np.where(self.sense == "<", -np.inf, self.rhs)
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import importlib
+import importlib.metadata
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Protocol, cast
@@ -11,6 +14,7 @@ from dnres.errors import InputError, unknown_name
 from dnres.solvers.interface import LicenceError, Settings
 
 if TYPE_CHECKING:
+    from dnres.options import NativeValue
     from dnres.solvers.program import Answer, Program, Vector
     from dnres.solvers.watch import Watch
 
@@ -21,6 +25,12 @@ class Adapter(Protocol):
     def version(self) -> str:
         """Raises ImportError or OSError where the solver is missing."""
 
+    def option_names(self) -> Collection[str]:
+        """Those of the solver's own options."""
+
+    def check_option(self, name: str, value: NativeValue) -> None:
+        """Raises ValueError where the solver would not take the value. The name is known, in any case."""
+
     def run(self, program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
         """The time limit comes from `watch`. `start` has NaN where it gives no value."""
 
@@ -30,6 +40,8 @@ class Solver:
     title: str
     install: str
     licence: str = "open source"
+    oldest: tuple[str, str] | None = None
+    """The Python package, and its first version that works. pyproject.toml asks for the same."""
 
 
 def _extra(name: str) -> str:
@@ -37,13 +49,22 @@ def _extra(name: str) -> str:
 
 
 SOLVERS = {
-    "highs": Solver("HiGHS", "pip install highspy"),
-    "scip": Solver("SCIP", _extra("scip")),
+    "highs": Solver("HiGHS", "pip install highspy", oldest=("highspy", "1.15")),
+    "scip": Solver("SCIP", _extra("scip"), oldest=("pyscipopt", "6")),
     "cbc": Solver("CBC", "put the program cbc on PATH: apt install coinor-cbc, or brew install cbc"),
     "glpk": Solver("GLPK", "install its library: apt install glpk-utils, or brew install glpk"),
-    "gurobi": Solver("Gurobi", _extra("gurobi"), "commercial; free up to 2,000 columns and 2,000 rows"),
-    "cplex": Solver("CPLEX", _extra("cplex"), "commercial; free up to 1,000 columns and 1,000 rows"),
-    "xpress": Solver("Xpress", _extra("xpress"), "commercial; free up to 5,000 columns and rows together"),
+    "gurobi": Solver(
+        "Gurobi", _extra("gurobi"), "commercial; free up to 2,000 columns and 2,000 rows", ("gurobipy", "11")
+    ),
+    "cplex": Solver(
+        "CPLEX", _extra("cplex"), "commercial; free up to 1,000 columns and 1,000 rows", ("cplex", "22.1.1.1")
+    ),
+    "xpress": Solver(
+        "Xpress",
+        _extra("xpress"),
+        "commercial; free up to 5,000 columns and rows together",
+        ("xpress", "9.8"),
+    ),
 }
 
 
@@ -70,11 +91,26 @@ def probe(name: str) -> Availability:
     if name not in SOLVERS:
         raise unknown_name("solver", name, SOLVERS)
     solver = SOLVERS[name]
+    if outdated := _outdated(solver):
+        return Availability(name, None, outdated, solver.licence)
     try:
         return Availability(name, adapter(name).version(), None, solver.licence)
     except (ImportError, OSError) as error:
         reason = f"{solver.title} is not installed ({error}); {solver.install}"
         return Availability(name, None, reason, solver.licence)
+
+
+def _outdated(solver: Solver) -> str | None:
+    if solver.oldest is None:
+        return None
+    package, oldest = solver.oldest
+    try:
+        found = importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return None
+    if [*map(int, re.findall(r"\d+", found))] >= [*map(int, oldest.split("."))]:
+        return None
+    return f"{package} {found} is too old; pip install --upgrade '{package}>={oldest}'"
 
 
 def availability() -> list[Availability]:

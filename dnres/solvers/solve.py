@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from dnres.solvers.interface import Settings, Solution
-from dnres.solvers.registry import check_available
+from dnres.solvers.native import check_solver_options
 
 if TYPE_CHECKING:
     import linopy
@@ -40,7 +40,7 @@ def solve_model(
             on_progress(stated(incumbent), stated(bound))
 
     watch = Watch(settings.time_limit, should_stop, listener)
-    check_available(settings.solver)
+    check_solver_options(settings.solver, settings.native)
     layout = Layout(model)
     answer = solve_checked(layout.program, settings, layout.point(start) if start else None, watch)
     watch.raise_pending()

@@ -1,4 +1,6 @@
+import itertools
 import sys
+import tomllib
 
 import pytest
 
@@ -6,6 +8,7 @@ from dnres.errors import InputError
 from dnres.options import SOLVERS
 from dnres.solvers import LicenceError, Settings, check_available, registry, solve_model
 from tests.solvers.models import COMMERCIAL, knapsack, need, small
+from tests.support import REPOSITORY
 
 
 @pytest.fixture
@@ -55,3 +58,29 @@ def test_too_small_a_licence_is_named(name):
         assert "--solver highs" in str(refusal)
     else:
         pytest.skip(f"{name} has a full licence")
+
+
+def test_a_package_that_is_too_old_is_not_listed_as_installed(monkeypatch, tmp_path, cli):
+    (tmp_path / "xpress-9.6.3.dist-info").mkdir()
+    (tmp_path / "xpress-9.6.3.dist-info" / "METADATA").write_text("Name: xpress\nVersion: 9.6.3\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    registry.probe.cache_clear()
+    try:
+        assert not cli("solvers", "--json").json[-1]["available"]
+        done = cli("solve", "example4", "--method", "extensive", "--solver", "xpress")
+    finally:
+        registry.probe.cache_clear()
+    assert done.code == 2
+    assert "xpress 9.6.3 is too old" in done.err
+
+
+def test_each_extra_has_a_lower_bound_and_the_solvers_have_the_same():
+    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
+    extras = [
+        names for extra, names in project["optional-dependencies"].items() if extra not in ("all", "dev")
+    ]
+    required = list(itertools.chain(project["dependencies"], *extras))
+    assert all(">=" in requirement for requirement in required)
+    assert {">=".join(solver.oldest) for solver in registry.SOLVERS.values() if solver.oldest} <= set(
+        required
+    )

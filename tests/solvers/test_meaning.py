@@ -125,3 +125,14 @@ def test_settings_take_the_time_that_is_left():
     options = Options(solver="scip", gap=0.5, threads=2, seed=7, time_limit=100)
     assert Settings.of(options, Monitor()) == Settings("scip", None, 0.5, 2, 7)
     assert 0 < Settings.of(options, Monitor(100)).time_limit < 100
+
+
+def test_the_gap_is_met_when_the_objective_is_negative(solver):
+    """A solver's own gap has another denominator."""
+    model = knapsack.__wrapped__(24, 5)  # Its optimum is 750.6.
+    offset = model.add_variables(850, 850, name="offset")
+    model.add_objective(model.objective.expression - offset, overwrite=True)
+    for gap in (0.15, 0.2, 0.3, 0.45):
+        solution = solve_model(model, Settings(solver, gap=gap))
+        assert solution.objective < 0
+        assert solution.status == "optimal"

@@ -1,8 +1,11 @@
 """Ways in which linopy or a solver gives a wrong answer without a word."""
 
+import enum
 import locale
+import runpy
 import subprocess
 import sys
+from unittest import mock
 
 import linopy
 import numpy as np
@@ -200,3 +203,53 @@ def test_scip_survives_a_numeric_locale_that_python_misnames():
         assert solve_model(model, Settings("scip")).objective == 2
     finally:
         locale.setlocale(locale.LC_NUMERIC, previous)
+
+
+def spoil_cbc_log(monkeypatch, spoil):
+    need("cbc")
+    real = cbc._output
+    monkeypatch.setattr(cbc, "_output", lambda command, *rest: spoil(command, real(command, *rest)))
+
+
+def test_cbc_saying_optimal_after_a_failed_root_lp_is_no_bound(monkeypatch):
+    def fail_at_the_root(_command, lines):
+        list(lines)
+        yield "Cbc0006I The LP relaxation is infeasible or too expensive"
+        yield "Cbc0001I Search completed - best objective 14, took 0 iterations and 0 nodes (0.00 seconds)"
+        yield "Result - Optimal solution found"
+
+    spoil_cbc_log(monkeypatch, fail_at_the_root)
+    solution = solve_model(small(integer=True), Settings("cbc"))
+    assert (solution.status, solution.bound) == ("feasible", None)
+
+
+def test_cbc_giving_up_is_an_error(monkeypatch):
+    def abandon(_command, lines):
+        yield from (line.replace("Result - ", "Result - Run abandoned") for line in lines)
+
+    spoil_cbc_log(monkeypatch, abandon)
+    with pytest.raises(SolverError, match="CBC gave up"):
+        solve_model(knapsack(16, 4), Settings("cbc"))
+
+
+def test_cbc_still_proves_a_start_that_cuts_off_its_root():
+    need("cbc")
+    model = linopy.Model()
+    x = model.add_variables(0, 9, integer=True, name="x")
+    model.add_constraints(x >= 2, name="least")
+    model.add_objective(1.2345678 * x)
+    start = solve_model(model, Settings()).values
+    assert solve_model(model, Settings("cbc", gap=0), start=start).status == "optimal"
+
+
+@pytest.mark.parametrize("trouble", ["NUMERICALERROR", "MEMORYERROR"])
+def test_xpress_in_trouble_gives_no_bound(trouble):
+    """On a stand-in for the package, since no model is known to cause this."""
+    stops = enum.IntEnum("StopType", "GENERICERROR MEMORYERROR LICENSELOST NUMERICALERROR")
+    package = mock.MagicMock(StopType=stops)
+    with mock.patch.dict(sys.modules, {"xpress": package, "xpress.enums": package}):
+        adapter = runpy.run_path(str(REPOSITORY / "dnres/solvers/adapters/xpress.py"))
+    problem = mock.MagicMock()
+    problem.attributes.solstatus.name, problem.attributes.stopstatus = "OPTIMAL", stops[trouble]
+    with pytest.raises(SolverError, match=trouble):
+        adapter["_answer"](problem, mock.MagicMock())

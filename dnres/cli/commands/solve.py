@@ -5,6 +5,7 @@ from functools import partial
 import typer
 
 from dnres.cli import arguments as shared
+from dnres.cli import solver_flags
 
 POSITION = 10
 
@@ -24,6 +25,8 @@ def solve(
     sampling: shared.SamplingOption = "monte-carlo",
     seed: shared.SeedOption = 0,
     threads: shared.ThreadsOption = 1,
+    solver_option: solver_flags.NativeOption = None,
+    solver_log: solver_flags.LogOption = None,
     recourse: shared.RecourseOption = "search",
     formulation: shared.FormulationOption = "strong",
     greedy_cut: shared.GreedyCutOption = True,
@@ -40,4 +43,5 @@ def solve(
     from dnres.cli.planning import run_and_show
 
     run = partial(api.solve, method=method)
-    run_and_show(run, method, instance, context.params, repairs or [], as_json, out)
+    parameters = solver_flags.with_solver_options(context.params)
+    run_and_show(run, method, instance, parameters, repairs or [], as_json, out)

@@ -9,16 +9,18 @@ import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Generator
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 
 from dnres.errors import SolverError
+from dnres.options import NativeValue
 from dnres.processes import Process, scratch_folder
-from dnres.solvers.adapters.cbc_log import Log
+from dnres.solvers.adapters.cbc_log import REFUSAL, Log
 from dnres.solvers.interface import Settings
+from dnres.solvers.logs import log_writer
 from dnres.solvers.mps import number, numbered_mps
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.watch import GRACE_SECONDS, POLL_SECONDS, Watch
@@ -39,7 +41,47 @@ def _program() -> str:
     raise OSError("no cbc on PATH")
 
 
+def option_names() -> list[str]:
+    """In full. CBC lists them with the part that may be left out in brackets."""
+    listing = _converse("allCommands all", "?").partition("Commands are:")[2].partition("Actions or")[0]
+    return [
+        re.sub(r"[()]", "", word) for line in listing.splitlines() if line[:1] == " " for word in line.split()
+    ]
+
+
+def check_option(name: str, value: NativeValue) -> None:
+    if not re.fullmatch(r"[\w.+-]+", _word(value)):
+        raise ValueError("it takes one word or number")
+    for line in _converse(f"{name} {_word(value)}").replace("Coin:", "").splitlines():
+        if REFUSAL.match(line):
+            raise ValueError(line.strip("<;"))
+
+
+def _converse(*commands: str) -> str:
+    script = "".join(f"{command}\n" for command in (*commands, "quit"))
+    return subprocess.run([_program()], input=script, capture_output=True, text=True, check=False).stdout
+
+
+def _word(value: NativeValue) -> str:
+    return ("on" if value else "off") if isinstance(value, bool) else str(value)
+
+
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
+    answer = _solve(program, settings, start, watch)
+    if start is None or answer.ending != "finished" or answer.point is None:
+        return answer
+    objective = program.objective(answer.point)
+    if objective - answer.bound <= settings.gap * abs(objective) + 1e-7 * max(abs(objective), 1):
+        return answer
+    # It gave the start back without a search. Without the start it must search, or own up.
+    again = _solve(program, settings, None, watch)
+    better = again.point is not None and program.objective(again.point) < objective
+    ending: Ending = "finished" if again.ending == "finished" else "stopped"
+    bound = max(answer.bound, again.bound)
+    return Answer(ending, again.point if better else answer.point, bound, again.nodes)
+
+
+def _solve(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
     with scratch_folder() as scratch:
         with (scratch / "model.mps").open("w") as stream:
             for text in numbered_mps(program):
@@ -53,19 +95,21 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
             command += ["-mipStart", "start"]
         # The text form of the solution keeps only eight digits.
         command += ["-solve", "-saveSolution", "solution", "-quit"]
-        log = Log(watch)
-        for line in _output(command, scratch, watch):
-            log.read(line)
+        log = Log(watch, program.is_mip)
+        with log_writer(settings) as write, closing(_output(command, scratch, watch)) as lines:
+            for line in lines:
+                write(f"{line}\n")
+                log.read(line)
         return _answer(program, log, scratch / "solution", watch)
 
 
 def _options(program: Program, settings: Settings, watch: Watch) -> list[str]:
     big_m = np.abs(program.matrix.data[program.integer[program.matrix.indices]]).max(initial=1.0)
-    options = {
+    options: dict[str, NativeValue] = {
         "preprocess": "off",  # In CBC 2.10.8 it cuts off optima, and the answer still reads "optimal".
         "timeMode": "elapsed",
         "seconds": max(watch.remaining(1e8), 0.01),
-        "ratioGap": settings.gap,
+        "ratioGap": program.gap_over_larger(settings.gap),
         "allowableGap": 0,
         "increment": 1e-9,  # By default it skips any improvement below 1e-5.
         # CBC rounds a leaking binary itself and closes the node, so no later check could see the error.
@@ -74,10 +118,11 @@ def _options(program: Program, settings: Settings, watch: Watch) -> list[str]:
     }
     if settings.threads > 1:
         options["threads"] = 100 + min(settings.threads, 99)  # 100 + n asks for a repeatable search.
-    return [word for name, value in options.items() for word in (f"-{name}", str(value))]
+    chosen = {**options, **settings.native}
+    return [word for name, value in chosen.items() for word in (f"-{name}", _word(value))]
 
 
-def _output(command: list[str], scratch: Path, watch: Watch) -> Iterator[str]:
+def _output(command: list[str], scratch: Path, watch: Watch) -> Generator[str, None, None]:
     """CBC's lines as it prints them, through a terminal: it would hold them back from a pipe."""
     ours, theirs = os.openpty()
     with (

@@ -28,17 +28,23 @@ _ENDINGS: tuple[tuple[re.Pattern[str], Ending], ...] = (
     ),
     (re.compile(r"Result - .*infeasible|Problem is infeasible|PrimalInfeasible objective"), "infeasible"),
 )
-_REFUSAL = re.compile(r"No match for|.* was provided for .* valid range|\*\* Current model not valid")
+_LP_ENDING = re.compile(r"\w+ objective -?\d")
+REFUSAL = re.compile(
+    r"No match for|.* was provided for .* valid range|<Possible options for|String of .* is illegal"
+    r"|\*\* Current model not valid"
+)
+_ABANDONED = re.compile(r"Result - Run abandoned|Problem is difficulties")
 
 
 class Log:
     """Reads lines as they come, and reports progress to the watch."""
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: Watch, is_mip: bool) -> None:
         self.ending: Ending | None = None
         self.last_line = "no output"
         self._watch = watch
-        self._found_none = False
+        self._is_mip = is_mip
+        self._searched = self._root_failed = self._found_none = False
         self._open_gap: float | None = None
 
     @property
@@ -48,12 +54,22 @@ class Log:
 
     @property
     def exhausted(self) -> bool:
-        """Whether the whole tree was searched. CBC also says "optimal" when it stops at the gap."""
-        return self.ending == "finished" and self._open_gap is None
+        """Whether the whole tree was searched.
+
+        CBC also says "optimal" when it stops at the gap, and of any start when the root LP fails.
+        """
+        searched = self._searched and not self._root_failed
+        return self.ending == "finished" and self._open_gap is None and searched
 
     def read(self, line: str) -> None:
-        if _REFUSAL.match(line):  # CBC itself would carry on.
+        if REFUSAL.match(line):  # CBC itself would carry on.
             raise SolverError(f"CBC refuses its input: {line}")
+        if _ABANDONED.match(line):
+            raise SolverError(f"CBC gave up: {line}; rescale the data, or try another solver")
+        if self._is_mip and _LP_ENDING.match(line):  # Of one relaxation, not of the search.
+            return
+        self._searched |= line.startswith("Cbc0001I Search completed")
+        self._root_failed |= line.startswith("Cbc0006I")
         if line and not line.startswith("Total time"):
             self.last_line = line
         self._found_none |= line.startswith("No feasible solution found")

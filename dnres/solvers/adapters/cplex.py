@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
 import cplex
 import numpy as np
 
 from dnres.errors import SolverError
+from dnres.options import NativeValue
 from dnres.solvers.interface import Settings
 from dnres.solvers.interrupts import run_without_signals
+from dnres.solvers.logs import log_writer
 from dnres.solvers.mps import ROW_TYPES
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.registry import licence_error
@@ -28,6 +32,9 @@ _ENDINGS: dict[str, Ending] = {
     "MIP_time_limit_infeasible": "stopped",  # Here "infeasible" means only that it has no incumbent yet.
     "MIP_abort_feasible": "stopped",
     "MIP_abort_infeasible": "stopped",
+    **dict.fromkeys(("node_limit_feasible", "node_limit_infeasible", "solution_limit"), "stopped"),
+    **dict.fromkeys(("MIP_dettime_limit_feasible", "MIP_dettime_limit_infeasible"), "stopped"),
+    "abort_dettime_limit": "stopped",
     "infeasible": "infeasible",
     "MIP_infeasible": "infeasible",
     "unbounded": "infeasible_or_unbounded",
@@ -44,11 +51,33 @@ def version() -> str:
     return str(cplex.__version__)
 
 
+def option_names() -> list[str]:
+    with cplex.Cplex() as model:
+        return [repr(parameter).removeprefix("parameters.") for parameter, _ in model.parameters.get_all()]
+
+
+def check_option(name: str, value: NativeValue) -> None:
+    with cplex.Cplex() as model:
+        model.set_error_stream(None)
+        parameter = _parameter(model.parameters, name)
+        if isinstance(value, str) or parameter.type()(value) != value:
+            raise ValueError(f"it takes a {'whole ' * (parameter.type() is int)}number")
+        try:
+            parameter.set(parameter.type()(value))
+        except (cplex.exceptions.CplexError, OverflowError) as error:
+            raise ValueError(str(error).strip()) from None
+
+
+def _parameter(parameters: Any, name: str) -> Any:
+    return attrgetter(name.lower())(parameters)
+
+
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
     try:
-        with cplex.Cplex() as model:
+        with log_writer(settings) as write, cplex.Cplex() as model:
+            stream = SimpleNamespace(write=write, flush=lambda: None) if settings.log else None
             for channel in ("log", "results", "warning", "error"):
-                getattr(model, f"set_{channel}_stream")(None)
+                getattr(model, f"set_{channel}_stream")(stream)
             _load(model, program, start)
             _configure(model.parameters, settings, watch)
             _subscribe(model, program, watch)
@@ -85,6 +114,9 @@ def _configure(parameters: Any, settings: Settings, watch: Watch) -> None:
     parameters.mip.tolerances.absmipgap.set(0.0)
     parameters.threads.set(settings.threads)
     parameters.randomseed.set(settings.seed % _SEEDS)
+    for name, value in settings.native.items():
+        parameter = _parameter(parameters, name)
+        parameter.set(parameter.type()(value))
 
 
 def _subscribe(model: Any, program: Program, watch: Watch) -> None:

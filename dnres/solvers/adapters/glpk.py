@@ -8,32 +8,58 @@ import math
 import numpy as np
 
 from dnres.errors import SolverError
+from dnres.options import NativeValue
 from dnres.solvers.adapters import glpk_library as glp
 from dnres.solvers.interface import Settings
+from dnres.solvers.logs import log_writer
 from dnres.solvers.program import Answer, Program, Vector
 from dnres.solvers.watch import Watch
 
 _LONGEST_LIMIT = 2e6
 """Seconds. GLPK counts milliseconds in a C int."""
+_CHOICES = {
+    "br_tech": range(1, 6),
+    "bt_tech": range(1, 5),
+    "pp_tech": range(3),
+    "out_frq": range(2**31),
+    "out_dly": range(2**31),
+}
 
 
 def version() -> str:
     return str(glp.load().glp_version().decode())
 
 
+def option_names() -> list[str]:
+    """The fields of glp_iocp."""
+    return [field[0] for field in glp.MipControls._fields_]
+
+
+def check_option(name: str, value: NativeValue) -> None:
+    """GLPK would abort the process."""
+    if name.lower().startswith("tol_"):
+        return
+    choices = _CHOICES.get(name.lower(), range(2))
+    if not isinstance(value, int) or value not in choices:
+        raise ValueError(f"it takes a whole number from {choices[0]} to {choices[-1]}")
+
+
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
     library = glp.load()
-    library.glp_term_out(0)
-    problem = library.glp_create_prob()
-    try:
-        _load(problem, program)
-        return (
-            _solve_mip(problem, program, settings, watch)
-            if program.is_mip
-            else _solve_lp(problem, program, watch)
-        )
-    finally:
-        library.glp_delete_prob(problem)
+    with log_writer(settings) as write:
+        # A result other than 0 keeps the text off the terminal.
+        printer = glp.Printer(lambda _, text: (write(text.decode(errors="replace")), 1)[1])
+        library.glp_term_out(bool(settings.log))
+        library.glp_term_hook(printer, None)
+        problem = library.glp_create_prob()
+        try:
+            _load(problem, program)
+            if program.is_mip:
+                return _solve_mip(problem, program, settings, watch)
+            return _solve_lp(problem, program, watch)
+        finally:
+            library.glp_delete_prob(problem)
+            library.glp_term_hook(None, None)
 
 
 def _load(problem: int, program: Program) -> None:
@@ -81,6 +107,8 @@ def _solve_mip(problem: int, program: Program, settings: Settings, watch: Watch)
     library, controls = glp.load(), glp.MipControls()
     library.glp_init_iocp(ctypes.byref(controls))
     controls.tm_lim, controls.presolve = int(1000 * watch.remaining(_LONGEST_LIMIT)), 1
+    for name, value in settings.native.items():
+        setattr(controls, name.lower(), value)
     controls.cb_func = glp.Callback(lambda tree, _: _observe(tree, settings, watch))
     code = library.glp_intopt(problem, ctypes.byref(controls))
     status = library.glp_mip_status(problem)

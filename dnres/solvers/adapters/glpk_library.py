@@ -17,6 +17,7 @@ FEASIBLE, NO_FEASIBLE, OPTIMAL, UNBOUNDED = 2, 4, 5, 6
 TIME_LIMIT, NO_PRIMAL, NO_DUAL, STOPPED = 9, 10, 11, 13
 
 Callback = ctypes.CFUNCTYPE(None, c_void_p, c_void_p)
+Printer = ctypes.CFUNCTYPE(c_int, c_void_p, c_char_p)
 
 
 def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
@@ -45,7 +46,9 @@ class MipControls(ctypes.Structure):
         ("cb_info", c_void_p),
         *_fields(c_int, "cb_size pp_tech"),
         ("mip_gap", c_double),
-        *_fields(c_int, "mir_cuts gmi_cuts cov_cuts clq_cuts presolve"),
+        *_fields(
+            c_int, "mir_cuts gmi_cuts cov_cuts clq_cuts presolve binarize fp_heur ps_heur ps_tm_lim sr_heur"
+        ),
         ("padding", c_double * 64),
     )
 
@@ -53,6 +56,7 @@ class MipControls(ctypes.Structure):
 _SIGNATURES: dict[str, tuple[Any, ...]] = {  # The result, then the arguments.
     "glp_version": (c_char_p,),
     "glp_term_out": (c_int, c_int),
+    "glp_term_hook": (None, c_void_p, c_void_p),
     "glp_create_prob": (c_void_p,),
     "glp_delete_prob": (None, c_void_p),
     "glp_add_rows": (c_int, c_void_p, c_int),

@@ -10,6 +10,7 @@ import numpy as np
 from gurobipy import GRB
 
 from dnres.errors import SolverError
+from dnres.options import NativeValue
 from dnres.solvers.interface import Settings
 from dnres.solvers.interrupts import run_without_signals
 from dnres.solvers.program import Answer, Ending, Program, Vector
@@ -20,6 +21,7 @@ _ENDINGS: dict[int, Ending] = {
     GRB.OPTIMAL: "finished",
     GRB.TIME_LIMIT: "stopped",
     GRB.INTERRUPTED: "stopped",
+    **dict.fromkeys((GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.WORK_LIMIT, GRB.MEM_LIMIT), "stopped"),
     GRB.INFEASIBLE: "infeasible",
     GRB.UNBOUNDED: "infeasible_or_unbounded",
     GRB.INF_OR_UNBD: "infeasible_or_unbounded",
@@ -29,6 +31,21 @@ _LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
 
 def version() -> str:
     return ".".join(map(str, gurobipy.gurobi.version()))
+
+
+def option_names() -> list[str]:
+    return [name for name in dir(GRB.Param) if not name.startswith("_")]
+
+
+def check_option(name: str, value: NativeValue) -> None:
+    """Gurobi itself would move a value into its range."""
+    try:
+        with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
+            _, kind, _, least, most, _ = model.getParamInfo(name)
+    except gurobipy.GurobiError as error:
+        raise SolverError(f"Gurobi failed: {error}") from error
+    if isinstance(value, str) or not least <= value <= most or kind(value) != value:
+        raise ValueError(f"it takes a {'whole ' * (kind is int)}number from {least:g} to {most:g}")
 
 
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
@@ -47,14 +64,16 @@ def _solve(model: Any, program: Program, settings: Settings, start: Vector | Non
     rows = model.addMConstr(program.matrix, columns, program.sense, program.rhs)
     if start is not None:
         columns.Start = np.where(np.isnan(start), GRB.UNDEFINED, start)
-    parameters = {
+    parameters: dict[str, Any] = {
         "TimeLimit": watch.remaining(),
         "MIPGap": settings.gap,
         "MIPGapAbs": 0.0,
         "Threads": settings.threads,
         "Seed": settings.seed % GRB.MAXINT,
     }
-    for name, value in parameters.items():
+    if settings.log:
+        parameters = {"LogToConsole": 0, "OutputFlag": 1, "LogFile": str(settings.log), **parameters}
+    for name, value in {**parameters, **settings.native}.items():
         model.setParam(name, value)
 
     def callback(_model: Any, where: int) -> None:

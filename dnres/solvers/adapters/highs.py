@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
 import numpy as np
 
 from dnres.errors import SolverError
+from dnres.options import NativeValue
+from dnres.processes import scratch_folder
 from dnres.solvers.interface import Settings
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.watch import Watch
@@ -29,6 +33,27 @@ def version() -> str:
     return str(highspy.Highs().version())
 
 
+def option_names() -> list[str]:
+    """Only its options file lists them all."""
+    highs = highspy.Highs()
+    set_options(highs, {"output_flag": False})
+    with scratch_folder() as scratch:
+        highs.writeOptions(str(scratch / "options.txt"))
+        return re.findall(r"^(\w+) *=", (scratch / "options.txt").read_text(), re.MULTILINE)
+
+
+def check_option(name: str, value: NativeValue) -> None:
+    try:
+        set_options(highspy.Highs(), {"output_flag": False, **_as_text({name: value})})
+    except SolverError:
+        raise ValueError("HiGHS refuses it") from None
+
+
+def _as_text(native: Mapping[str, NativeValue]) -> dict[str, str]:
+    """HiGHS reads text as whatever type the option has."""
+    return {name.lower(): str(value).lower() for name, value in native.items()}
+
+
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
     if start is not None and np.isnan(start[program.integer]).any():
         start = _completed(program, settings, start, watch)
@@ -46,7 +71,7 @@ def _completed(program: Program, settings: Settings, start: Vector, watch: Watch
 
 def _solve(program: Program, settings: Settings, start: Vector | None, watch: Watch, **more: int) -> Answer:
     highs = highspy.Highs()
-    options = {
+    options: dict[str, Any] = {
         "output_flag": False,  # First: loading a model would print the banner.
         "time_limit": watch.remaining(),
         "mip_rel_gap": float(settings.gap),
@@ -54,7 +79,10 @@ def _solve(program: Program, settings: Settings, start: Vector | None, watch: Wa
         "threads": settings.threads,
         "random_seed": settings.seed,
     }
-    set_options(highs, options | more)
+    if settings.log:
+        options |= {"log_to_console": False, "log_file": str(settings.log)}
+    set_options(highs, options | _as_text(settings.native) | more)
+    set_options(highs, {"output_flag": bool(settings.log)})
     _load(highs, program)
     if start is not None:
         given = np.flatnonzero(~np.isnan(start))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import locale
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import pyscipopt
 
 from dnres.errors import SolverError
+from dnres.options import NativeValue
 from dnres.processes import scratch_folder
 from dnres.solvers.interface import Settings
 from dnres.solvers.mps import numbered_mps
@@ -23,6 +25,8 @@ _ENDINGS: dict[str, Ending] = {
     "gaplimit": "finished",
     "timelimit": "stopped",
     "userinterrupt": "stopped",
+    **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit", "restartlimit"), "stopped"),
+    **dict.fromkeys(("sollimit", "bestsollimit", "memlimit"), "stopped"),
     "infeasible": "infeasible",
     "unbounded": "infeasible_or_unbounded",
     "inforunbd": "infeasible_or_unbounded",
@@ -33,6 +37,31 @@ _WALL_CLOCK = 2
 def version() -> str:
     model = pyscipopt.Model()
     return f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+
+
+def option_names() -> list[str]:
+    return list(pyscipopt.Model().getParams())
+
+
+def check_option(name: str, value: NativeValue) -> None:
+    model = pyscipopt.Model()
+    model.redirectOutput()
+    with redirect_stderr(io.StringIO()) as complaint:
+        try:
+            _set_native(model, {name: value})
+        except Exception as error:
+            raise ValueError(
+                " ".join(complaint.getvalue().split("ERROR: ")[1:2]).partition("\n")[0] or error
+            ) from None
+
+
+def _set_native(model: Any, native: Mapping[str, NativeValue]) -> None:
+    spellings = {name.lower(): name for name in model.getParams()} if native else {}
+    for given, value in native.items():
+        name = spellings[given.lower()]
+        if type(model.getParam(name)) is int and int(value) != value:  # PySCIPOpt would round it.
+            raise ValueError("it takes a whole number")
+        model.setParam(name, value)
 
 
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
@@ -70,11 +99,14 @@ def _branch_and_bound(program: Program, settings: Settings, start: Vector | None
     model = pyscipopt.Model()
     try:
         model.hideOutput()
+        if settings.log:
+            model.setLogfile(str(settings.log))
         columns = _load(model, program)
         if start is not None:
             _suggest(model, columns, start)
         _subscribe(model, columns, watch)
-        model.setParams(_parameters(settings, watch))
+        model.setParams(_parameters(program, settings, watch))
+        _set_native(model, settings.native)
         model.optimizeNogil()
         if (status := model.getStatus()) not in _ENDINGS:
             raise SolverError(f"it stopped with the status {status!r}")
@@ -84,12 +116,11 @@ def _branch_and_bound(program: Program, settings: Settings, start: Vector | None
         model.free()  # The event handler forms a cycle, which would hold the memory until a collection.
 
 
-def _parameters(settings: Settings, watch: Watch) -> dict[str, Any]:
+def _parameters(program: Program, settings: Settings, watch: Watch) -> dict[str, Any]:
     return {
         "limits/time": watch.remaining(),
         "timing/clocktype": _WALL_CLOCK,
-        # SCIP divides by the smaller of incumbent and bound.
-        "limits/gap": settings.gap / max(1 - settings.gap, 1e-9),
+        "limits/gap": program.gap_over_smaller(settings.gap),
         "lp/threads": min(settings.threads, 64),
         "randomization/randomseedshift": settings.seed,
         "misc/catchctrlc": False,

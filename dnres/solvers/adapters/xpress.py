@@ -10,8 +10,10 @@ import xpress
 from xpress.enums import SolveStatus, StopType
 
 from dnres.errors import SolverError
+from dnres.options import NativeValue
 from dnres.solvers.interface import Settings
 from dnres.solvers.interrupts import run_without_signals
+from dnres.solvers.logs import log_writer
 from dnres.solvers.mps import ROW_TYPES
 from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.registry import licence_error
@@ -24,38 +26,65 @@ _ENDINGS: dict[str, Ending] = {
     "INFEASIBLE": "infeasible",
     "UNBOUNDED": "infeasible_or_unbounded",
 }
+_ERRORS = (xpress.SolverError, xpress.InterfaceError, xpress.ModelError, RuntimeError)
+_TROUBLE = (StopType.GENERICERROR, StopType.MEMORYERROR, StopType.LICENSELOST, StopType.NUMERICALERROR)
 
 
 def version() -> str:
     return str(xpress.__version__)
 
 
+def _new_problem() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xpress.LicenseWarning)  # It announces the free licence.
+        problem = xpress.problem()
+    problem.setOutputEnabled(False)
+    return problem
+
+
+def option_names() -> list[str]:
+    return list(_new_problem().getControl())
+
+
+def check_option(name: str, value: NativeValue) -> None:
+    problem = _new_problem()
+    kind = int if isinstance(problem.getControl(name.lower()), int) else float
+    if isinstance(value, str) or kind(value) != value:
+        raise ValueError(f"it takes a {'whole ' * (kind is int)}number")
+    try:
+        problem.setControl(name.lower(), value)
+    except (*_ERRORS, OverflowError) as error:
+        raise ValueError(str(error)) from None
+
+
 def run(program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", xpress.LicenseWarning)  # It announces the free licence.
-            problem: Any = xpress.problem()
-        problem.setControl("outputlog", 0)
-        _load(problem, program, start)
-        problem.setControl(_controls(settings, watch))
-        _subscribe(problem, program, watch)
-        run_without_signals(problem.optimize)
-        return _answer(problem, program)
-    except (xpress.SolverError, xpress.InterfaceError, xpress.ModelError, RuntimeError) as error:
+        with log_writer(settings) as write:
+            problem = _new_problem()
+            problem.setControl("outputlog", int(bool(settings.log)))
+            if settings.log:
+                problem.addMessageCallback(lambda _problem, _data, line, _kind: write(f"{line or ''}\n"))
+            _load(problem, program, start)
+            problem.setControl(_controls(program, settings, watch))
+            _subscribe(problem, program, watch)
+            run_without_signals(problem.optimize)
+            return _answer(problem, program)
+    except _ERRORS as error:
         if any(word in str(error).lower() for word in ("licen", "too many rows")):
             raise licence_error("xpress", program, error) from error
         raise SolverError(f"Xpress failed: {error}") from error
 
 
-def _controls(settings: Settings, watch: Watch) -> dict[str, Any]:
+def _controls(program: Program, settings: Settings, watch: Watch) -> dict[str, Any]:
     return {
         "timelimit": watch.remaining(),
-        "miprelstop": float(settings.gap),
+        "miprelstop": float(program.gap_over_larger(settings.gap)),
         # By default it skips nodes within 1e-4 of the incumbent, and leaves them out of its bound.
         "miprelcutoff": 0.0,
         "mipaddcutoff": 0.0,
         "threads": settings.threads,
         "randomseed": settings.seed,
+        **{name.lower(): value for name, value in settings.native.items()},
     }
 
 
@@ -101,8 +130,9 @@ def _subscribe(problem: Any, program: Program, watch: Watch) -> None:
 
 def _answer(problem: Any, program: Program) -> Answer:
     state = problem.attributes
-    if state.solvestatus == SolveStatus.FAILED:
-        raise SolverError(f"Xpress failed with stop status {state.stopstatus}; try another solver")
+    # After such trouble it may have dropped nodes, whatever its other statuses say.
+    if state.solvestatus == SolveStatus.FAILED or state.stopstatus in _TROUBLE:
+        raise SolverError(f"Xpress failed ({StopType(state.stopstatus).name}); try another solver")
     ending = _ENDINGS[state.solstatus.name]
     point = np.array(problem.getSolution()) if state.solstatus.name in ("OPTIMAL", "FEASIBLE") else None
     if program.is_mip:
