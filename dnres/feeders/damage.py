@@ -75,6 +75,8 @@ def read_damage(
         raise InvalidDocumentError(f"damage to {instance.name}", faults)
     if 0 < len(blank := [line for line, work in damage.work.items() if work is None]) < len(damage.work):
         damage.notes.append(f"No hours are given for {some(blank)}: took the instance's own repair work.")
+    if not damage.work:
+        damage.notes.append("The damage lists no line.")
     return damage
 
 
@@ -164,6 +166,11 @@ def _filled(row: list[Any]) -> list[Any]:
     return [cell for cell in row if cell != ""]
 
 
+def _is_comment(row: list[Any], *, in_table: bool) -> bool:
+    """A table's row may start with a ticket's number, such as `# 12`."""
+    return str(row[0]).startswith("# ") and not (in_table and _filled(row[1:]))
+
+
 def _from_sheet(
     sheet: Sheet, lines: _Lines, decimal: str | None, faults: list[Fault], notes: list[str]
 ) -> Iterator[Finding]:
@@ -172,7 +179,7 @@ def _from_sheet(
     rows = [
         (f"{sheet.label}, row {number}", row)
         for number, row in enumerate(sheet.rows, start=1)
-        if _filled(row) and number > start and (str(row[0]) in lines.ids or not str(row[0]).startswith("#"))
+        if _filled(row) and number > start and not _is_comment(row, in_table=bool(headers))
     ]
     if not headers:
         if len(rows) > 1 and (wide := [place for place, row in rows if len(_filled(row)) > 1]):

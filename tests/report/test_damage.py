@@ -25,7 +25,7 @@ def read(tmp_path, content, **options):
         "line,hours\nB,4\nT,8.5\nD,\n",
         "Survey\r\n\r\nTicket;Line ID;Crew-hours;Notes\r\n7;b;4 h;pole\r\n8;Line.T;8,5;\r\n9;D;;",
         "from\tto\thours\n2\t1\t0:30\n3\t4\t8:15\n1\t4\n".encode("utf-16"),
-        "id,line,repair_work\n1,B,1\n2,T,3.0\n\n3,D,\n",
+        "id,line,repair_work\n#1,B,1\n# 2,T,3.0\n\n3,D,\n",
         "# Found by the patrol\nB=4\nT = 8.5\nD\n",
         "B=4, T=8.5, D",
     ],

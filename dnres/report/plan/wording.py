@@ -38,7 +38,9 @@ def risk_mix(instance: Instance) -> str:
 def worth_facts(worth: Worth, spell: Spell = number) -> Facts:
     bracket = "" if worth.proven else " (from its proven bound to the best plan found)"
     yield "No generators", worth.without.text(spell) + bracket
-    if worth.saving.high < -1e-9 * worth.objective:
+    if worth.saving.high == 0:
+        yield "Saving", "none"
+    elif worth.saving.high < -1e-9 * worth.objective:
         yield "Saving", f"none: no generators at all would cost at least {spell(-worth.saving.high)} less"
     elif worth.saving.low < 0 and not worth.proven:
         yield (

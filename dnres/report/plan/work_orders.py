@@ -67,8 +67,8 @@ class Clock:
         if self.units.time != "h":
             return f"period {span(range(round(start), round(end)))}"
         first, last = self.at(start), self.at(end)
-        same_day = self.start and first[:-5] == last[:-5]
-        return f"{first} to {last[-5:] if same_day else last.removeprefix('hour ')}"
+        within_a_day = self.start and end - start < 24
+        return f"{first} to {last[-5:] if within_a_day else last.removeprefix('hour ')}"
 
     def shift_hours(self, shift: int) -> str:
         return self.between((shift - 1) * self.shift, shift * self.shift)
