@@ -7,7 +7,7 @@ import pytest
 
 from dnres.harness.judging.verdicts import judge
 from dnres.harness.planning.jobs import plan_suite
-from dnres.harness.running.isolation import execute
+from dnres.harness.running.execution import execute
 
 MANIFEST, JOBS = plan_suite(os.environ.get("DNRES_SUITE", "smoke"))
 

@@ -1,16 +1,27 @@
 """Benchmarks and comparisons on the terminal."""
 
 import json
+import shlex
+import shutil
+from collections import Counter
 from dataclasses import asdict
 
 from dnres.cli.terminal import amount, console, printable, say, table
-from dnres.harness import Comparison, Run, leaderboard
-from dnres.harness.bench import Listener
+from dnres.errors import some
+from dnres.harness import Comparison, Run, leaderboard, tables
+from dnres.harness.bench import Listener, Stored
 from dnres.harness.gate import formats
 from dnres.harness.judging.verdicts import Judged
 from dnres.harness.planning.jobs import Agenda
-from dnres.harness.scoring import tables
+from dnres.harness.planning.programs import Program
 
+_RESUMING: dict[Stored, str] = {
+    "kept_failure": "Stored runs that broke down or gave no answer: {}. --retry measures them again.",
+    "retried": "Stored runs that broke down or gave no answer, to be retried: {}.",
+    "lacks_result": "Stored runs whose results were not kept, to be measured again: {}.",
+    "lacks_log": "Stored runs whose logs were not kept, to be measured again: {}.",
+    "rebuilt": "Stored runs whose executable has changed, to be measured again: {}.",
+}
 _STYLES = {"wrong": "bold red", "no_answer": "yellow", "skipped": "dim"}
 
 
@@ -26,11 +37,25 @@ class ProgressLog(Listener):
                 stderr=True,
             )
 
+    def resuming(self, stored: Counter[Stored]) -> None:
+        for state, words in _RESUMING.items():
+            if stored[state]:
+                say(words.format(stored[state]), stderr=True)
+
+    def checking(self, instances: int, seconds: float) -> None:
+        where = f"{instances} instance{'' if instances == 1 else 's'}"
+        say(
+            f"Checking unconfirmed bounds on {where} with our own search, for up to {seconds:g} s each.",
+            stderr=True,
+        )
+
     def finished(self, run: Judged) -> None:
         self._done += 1
         found = run.measurement
         detail = run.explanation or f"{tables.figure(found.seconds)} s, objective {amount(found.objective)}"
         line = f"[{self._done}/{self._total}] {found.cell}: {run.summary}: {detail}"
+        if found.command and found.notes and not run.explanation:
+            line += f". {' '.join(found.notes)}"
         say(line, _STYLES.get(run.verdict), stderr=True)
 
 
@@ -45,16 +70,31 @@ def _print_table(shown: tables.Table) -> None:
 
 def print_agenda(agenda: Agenda, as_json: bool) -> None:
     requests = [job.request for job in agenda.jobs]
+    programs = {job.request.method: job.program for job in agenda.jobs if job.program}
     if as_json:
-        print(json.dumps({"runs": [request.model_dump(mode="json") for request in requests]}, indent=2))
+        listed = {
+            name: {"run": each.run, "files": [file.path for file in each.files]}
+            for name, each in programs.items()
+        }
+        runs = [request.model_dump(mode="json") for request in requests]
+        print(json.dumps({"programs": listed, "runs": runs}, indent=2))
         return
     rows = [
         [run.instance, run.entrant, str(run.seed), str(run.repeat), f"{run.time_limit:g}"] for run in requests
     ]
     headers = ["Instance", "Entrant", "Seed", "Repeat", "Limit, s"]
     _print_table(tables.Table(agenda.manifest.suite, headers, rows, (2, 3, 4)))
+    for name, program in programs.items():
+        say(f"{name} runs the program: {shlex.join(program.run)}{_about(program)}")
     minutes = sum(run.time_limit for run in requests) / 60
     say(f"{len(rows)} runs, whose time limits add up to {minutes:,.1f} minutes.")
+
+
+def _about(program: Program) -> str:
+    about = f"\n  with the files: {some([file.path for file in program.files], 20)}" if program.files else ""
+    if not program.brings_executable and not shutil.which(program.run[0]):
+        about += f"\n  {program.run[0]} is not installed here, so its runs here would be skipped"
+    return about
 
 
 def print_run(run: Run, as_json: bool) -> None:
@@ -62,6 +102,8 @@ def print_run(run: Run, as_json: bool) -> None:
         summary = {
             "suite": run.manifest.suite,
             "shift": run.manifest.shift,
+            "target": run.manifest.target,
+            "merged_from": [origin.name for origin in run.manifest.merged_from],
             "wrong": len(run.wrong),
             "leaderboard": [asdict(row) for row in leaderboard(run)],
             "runs": run.rows(),
@@ -71,11 +113,16 @@ def print_run(run: Run, as_json: bool) -> None:
     ratios = tables.ratio_tables(run) if run.manifest.ratios_to else []
     for shown in (
         tables.leaderboard_table(run),
+        tables.speed_table(run),
+        tables.machines_table(run),
         *ratios,
         *tables.growth_tables(run),
+        tables.marks_table(run),
         tables.trouble_table(run),
     ):
         _print_table(shown)
+    if caveat := tables.mixed_origin(run):
+        say(caveat, "yellow")
     say(tables.headline(run), "red" if run.wrong else "green")
 
 

@@ -9,7 +9,7 @@ from dnres.harness.folders.run import Run
 from dnres.harness.judging.verdicts import Judged
 from dnres.harness.planning.jobs import plan_runs
 from dnres.harness.planning.suite import Settings, Suite
-from dnres.harness.running.isolation import execute
+from dnres.harness.running.execution import execute
 
 OVERRUN_SHARE, OVERRUN_SECONDS = 0.1, 2.0
 

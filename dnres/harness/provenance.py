@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import importlib.util
+import os
 import platform
 import re
+import shutil
 import subprocess
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import psutil
 
@@ -19,6 +22,8 @@ from dnres.result.schema import versions
 from dnres.solvers.registry import probe
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_LITTER = re.compile(r"__pycache__|\.git|\.DS_Store|\.\w+_cache|.*\.(pyc|log|swp)")
+_INSTALLERS = re.compile(r"^\.\./|\.dist-info/|\.pth$|^_+editable")
 
 
 @cache
@@ -37,11 +42,20 @@ def this_machine() -> Machine:
 
 def _entry_point(method: str) -> metadata.EntryPoint:
     points = metadata.entry_points(group="dnres.methods", name=method)
-    return max(points, key=lambda point: point.value.startswith("dnres."))
+    return max(points, key=_is_ours)
+
+
+@cache
+def _built_in() -> set[str]:
+    return {point.name for point in metadata.entry_points(group="dnres.methods") if _is_ours(point)}
+
+
+def _is_ours(point: metadata.EntryPoint) -> bool:
+    return point.value.startswith("dnres.")
 
 
 def is_built_in(method: str) -> bool:
-    return _entry_point(method).value.startswith("dnres.")
+    return method in _built_in()
 
 
 def software(method: str, solver: str | None) -> dict[str, str]:
@@ -54,28 +68,72 @@ def software(method: str, solver: str | None) -> dict[str, str]:
     return found
 
 
-def code_digest(method: str) -> str:
-    """Changes with any edit to dnres or to the method's package, committed or not."""
+def program_software(executable: str | None) -> dict[str, str] | None:
+    """Ours, and a digest for the version of what an installed program starts. None if that is missing."""
+    found = dict(versions("highs"))
+    if executable:
+        if not (path := shutil.which(executable)):
+            return None
+        found[f"{PurePath(executable).name} binary"] = _digest({"": Path(path)})[:12]
+    return found
+
+
+def dnres_digest() -> str:
+    """Changes with any edit to dnres, committed or not."""
+    return _digest({path.relative_to(_PACKAGE).as_posix(): path for path in _PACKAGE.rglob("*.py")})
+
+
+def own_code_digest(method: str) -> str:
+    """Of all that the method's package holds, binaries and data too, wherever it is installed."""
+    return dnres_digest() if is_built_in(method) else _digest(_files_of(method))
+
+
+def _digest(files: Mapping[str, Path]) -> str:
     digest = hashlib.sha256()
-    for path in sorted({*_PACKAGE.rglob("*.py"), *_sources(method)}):
-        with suppress(OSError):
-            digest.update(path.read_bytes())
+    for name in sorted(files):
+        with suppress(OSError), files[name].open("rb") as stream:
+            digest.update(os.fsencode(name) + hashlib.file_digest(stream, "sha256").digest())
     return digest.hexdigest()
 
 
-def _sources(method: str) -> list[Path]:
+def code_files(folder: Path) -> Iterator[Path]:
+    """All below a folder, but for what running or versioning it leaves there."""
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not _LITTER.fullmatch(name)]
+        paths = (Path(parent, name) for name in names if not _LITTER.fullmatch(name))
+        yield from filter(Path.is_file, paths)
+
+
+def _files_of(method: str) -> dict[str, Path]:
     """Found without importing: a method's code runs only in a process of its own."""
-    spec = importlib.util.find_spec(_entry_point(method).module.partition(".")[0])
+    point = _entry_point(method)
+    importlib.invalidate_caches()
+    spec = importlib.util.find_spec(point.module.partition(".")[0])
+    package = None if _is_ours(point) else point.dist
+    recorded = package.files if package and package.read_text("RECORD") else None
+    # What was installed beside the package, such as a library. An installer's own files name its paths.
+    files = {
+        file.as_posix(): Path(str(file.locate()))
+        for file in recorded or ()
+        if not _INSTALLERS.search(file.as_posix()) and not any(map(_LITTER.fullmatch, file.parts))
+    }
     if spec and spec.submodule_search_locations:
-        return [path for folder in spec.submodule_search_locations for path in Path(folder).rglob("*.py")]
-    return [Path(spec.origin)] if spec and spec.origin else []
+        for folder in map(Path, spec.submodule_search_locations):
+            files |= {
+                f"{spec.name}/{path.relative_to(folder).as_posix()}": path for path in code_files(folder)
+            }
+    elif spec and spec.origin:
+        files[Path(spec.origin).name] = Path(spec.origin)
+    return files
 
 
 def commit_of(method: str) -> str | None:
     """The commit of the checkout that holds the method, or else of the current folder."""
-    folder = Path()
-    if (source := min(_sources(method), default=None)) and _git(source.parent, "ls-files", source.name):
-        folder = source.parent
+    source = min((path for path in _files_of(method).values() if path.suffix == ".py"), default=None)
+    return commit_at(source.parent if source and _git(source.parent, "ls-files", source.name) else Path())
+
+
+def commit_at(folder: Path) -> str | None:
     commit = _git(folder, "rev-parse", "--short=12", "HEAD")
     return f"{commit}-dirty" if commit and _git(folder, "status", "--porcelain", "-uno") else commit
 

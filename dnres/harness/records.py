@@ -1,15 +1,17 @@
-"""Run format 1: what a run folder stores. docs/benchmarks.md describes each field."""
+"""What a run folder stores. Format 2 only adds fields, so format 1 reads with their defaults."""
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Final, Literal, NamedTuple
 
 from pydantic import Field, JsonValue
 
 from dnres.documents import Record
 from dnres.result.schema import Status
 
-FORMAT = 1
+FORMAT: Final = 2
+TARGET = 0.01
+"""The default gap to the best plan at which a run has reached its target."""
 
 Axis = Literal["nodes", "scenarios", "failures", "ders", "sites"]
 Ending = Literal["finished", "time_limit", "hang", "crash", "out_of_memory", "skipped"]
@@ -72,6 +74,10 @@ class Slot(Record):
     def cell(self) -> Cell:
         return Cell(self.instance, self.entrant, self.seed)
 
+    @property
+    def slot(self) -> Slot:
+        return Slot(**{name: getattr(self, name) for name in Slot.model_fields})
+
 
 class Request(Slot):
     """All that is settled before a run starts."""
@@ -87,6 +93,10 @@ class Request(Slot):
     hard_limit: float
     memory_limit_mb: float
     commit: str | None
+    code: str = ""
+    """A digest of the method's package, or of the program's command and files."""
+    command: tuple[str, ...] = ()
+    """Of a program, with its placeholders."""
 
     @property
     def allowed_gap(self) -> float:
@@ -98,7 +108,7 @@ class Request(Slot):
 class Measurement(Request):
     """One finished run. Its verdict depends on the other runs, so that is not stored."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     outcome: Ending
     reason: str = ""
     status: Status = "no_solution"
@@ -108,6 +118,7 @@ class Measurement(Request):
     allocation: dict[str, str] = Field(default_factory=dict)
     verified: bool = False
     violations: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     build_seconds: Seconds = 0.0
     solve_seconds: Seconds = 0.0
     wall_seconds: Seconds
@@ -135,13 +146,27 @@ class Series(Record):
     instances: tuple[str, ...]
 
 
+class Origin(Record):
+    """A folder that was merged into this one."""
+
+    name: str
+    runs: int
+    unfinished: int = 0
+
+
 class Manifest(Record):
-    format: Literal[1]
+    format: Literal[1, 2]
     suite: str
     description: str = ""
     shift: Seconds
+    target: Annotated[float, Field(ge=0, lt=1)] = TARGET
+    check_seconds: Seconds = 0.0
+    """For our own search on each instance with a bound that nothing confirms."""
     ratios_to: tuple[str, ...] = ()
     series: tuple[Series, ...] = ()
     known: dict[str, Known] = Field(default_factory=dict)
     """By instance hash."""
     planned: tuple[Slot, ...]
+    left_out: int = 0
+    """How many of the suite's runs a filter kept from being planned."""
+    merged_from: tuple[Origin, ...] = ()

@@ -79,7 +79,7 @@ def figure_svg(figure: Figure, description: str) -> Markup:
     """The figure as an `<svg>` element. `description` is for screen readers, and unique in its page."""
     from matplotlib import rc_context
 
-    _keep_text_plain(figure)
+    keep_text_plain(figure)
     stream, description = io.StringIO(), _writable(description)
     with rc_context({**_PLOT_STYLE, "svg.hashsalt": description}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text, in its fonts.
@@ -94,7 +94,7 @@ def figure_svg(figure: Figure, description: str) -> Markup:
     )
 
 
-def _keep_text_plain(figure: Figure) -> None:
+def keep_text_plain(figure: Figure) -> None:
     from matplotlib.text import Text
     from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 

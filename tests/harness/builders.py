@@ -9,7 +9,7 @@ import pytest
 from dnres import methods
 from dnres.harness.folders.run import Run
 from dnres.harness.folders.store import Folder
-from dnres.harness.records import Machine, Manifest, Measurement, Size, Slot
+from dnres.harness.records import Machine, Manifest, Measurement, Size
 from tests.support import REPOSITORY
 
 MACHINE = Machine(cpu="Test CPU", cores=2, memory_gb=8, system="Linux x86_64")
@@ -83,7 +83,7 @@ def unanswered(outcome, instance="a", entrant="m", **changes):
 
 def run_of(*measurements, **manifest):
     keyed = [run.model_copy(update={"key": f"k{number}"}) for number, run in enumerate(measurements)]
-    planned = [Slot(**run.model_dump(include=set(Slot.model_fields))) for run in keyed]
+    planned = [run.slot for run in keyed]
     return Run.of(
         Manifest(**{"format": 1, "suite": "made-up", "shift": 10, "planned": planned} | manifest), keyed
     )

@@ -100,3 +100,5 @@ METHODS = [
     *(loosened_gap, nan_bound),
     *(hang, exception, segfault, memory_hog, hungry_helper, unlicensed),
 ]
+for method in METHODS:
+    method.standalone = True

@@ -10,6 +10,9 @@ from tests.harness.builders import HOSTILE, MACHINE, measured, run_of, saved, ti
 OTHER_MACHINE = MACHINE.model_copy(update={"cpu": "Another CPU"})
 MILP = {"solver": "highs", "versions": {"highs": "1.15"}}
 HEURISTIC = {"status": "feasible", "bound": None, "gap": None}
+EARLY = {"objective": 857, "trace": [(0, 16000, None), (20, 857, None)]}
+JUST_IN_TIME = {"objective": 857, "trace": [(0, 16000, None), (55, 857, None)]}
+AT_THE_END = {"objective": 857, "trace": [(0, 16000, None), (59.99, 857, None)]}
 
 
 def findings(base, new, **rules):
@@ -25,7 +28,20 @@ def findings(base, new, **rules):
     [
         (measured(), measured(), []),
         (timed_out(), measured(), []),
-        (timed_out(), timed_out(objective=150, work={"steps": 999}), []),
+        (timed_out(), timed_out(objective=109, work={"steps": 999}), []),
+        (timed_out(objective=857), timed_out(objective=16000), ["lost solve"]),
+        (timed_out(objective=857), unanswered("time_limit"), ["lost solve"]),
+        (timed_out(objective=857), unanswered("finished"), ["lost solve"]),
+        (timed_out(objective=857), measured(**HEURISTIC, objective=16000), ["lost solve"]),
+        (timed_out(**EARLY), timed_out(objective=16000), ["lost solve"]),
+        (timed_out(**AT_THE_END), timed_out(objective=16000), ["lost solve"]),
+        (timed_out(**JUST_IN_TIME), timed_out(objective=16000), ["(lost solve)"]),
+        (timed_out(**JUST_IN_TIME), timed_out(objective=20000), ["lost solve"]),
+        (timed_out(**EARLY), timed_out(objective=16000, stalled_seconds=50), ["(lost solve)"]),
+        (timed_out(**EARLY), timed_out(objective=16000, calibration_seconds=0.1), ["(lost solve)"]),
+        (measured(seconds=55), timed_out(objective=16000), ["lost solve", "(lost solve)"]),
+        (measured(seconds=55), unanswered("time_limit"), ["lost solve", "(lost solve)"]),
+        (timed_out(), timed_out(solve_seconds=70, trace=[]), ["(changed)"]),
         (measured(), measured(violations=["crews"]), ["wrong answer"]),
         (measured(), measured(objective=110, bound=110), ["wrong answer"]),
         (measured(objective=110, bound=110), measured(), ["(wrong answer)"]),
@@ -40,7 +56,9 @@ def findings(base, new, **rules):
         (measured(seconds=55), timed_out(), ["(lost solve)"]),
         (measured(seconds=55), unanswered("crash"), ["lost solve"]),
         (timed_out(), unanswered("out_of_memory"), ["lost solve"]),
-        (unanswered("hang"), unanswered("hang"), ["(lost solve)"]),
+        (unanswered("hang"), unanswered("hang"), ["lost solve", "(lost solve)"]),
+        (unanswered("finished"), unanswered("finished"), ["lost solve"]),
+        (unanswered("time_limit"), unanswered("time_limit"), []),
         (measured(**HEURISTIC), measured(**HEURISTIC, objective=120), ["lost solve"]),
         (measured(**HEURISTIC), unanswered("finished"), ["lost solve"]),
         (measured(), measured("b"), ["missing run", "(changed)"]),
@@ -69,6 +87,39 @@ def test_rules_can_be_relaxed():
     assert findings([measured()], [measured(seconds=2)], slowdown=3) == []
 
 
+def test_crashes_on_both_sides_fail_unless_the_entrant_has_plans_elsewhere(cli, tmp_path):
+    broken = saved(run_of(unanswered("crash"), unanswered("crash", "b")), tmp_path / "broken")
+    done = cli("compare", broken, broken)
+    assert (done.code, "not one run gives a plan (crash: why)" in done.out) == (1, True)
+    assert not compare(*[run_of(unanswered("time_limit"))] * 2).passed
+    partly = [unanswered("crash"), measured("b")]
+    assert findings(partly, partly) == ["(lost solve)"]
+    assert findings([measured(), unanswered("crash", repeat=1)], [unanswered("crash")]) == ["lost solve"]
+
+
+def anytime_run(luck, repeats, decay=1.0):
+    """A search that improves in leaps until its limit, at a pace and with an end that vary by chance."""
+
+    def attempt(instance, repeat):
+        pace = luck.uniform(0.8, 1.25)
+        costs = [decay * 857 * luck.uniform(1, 1.06) * (1 + 18 / 3**step) for step in range(12)]
+        trace = [(at, cost, None) for step, cost in enumerate(costs) if (at := 7 * step * pace) < 60]
+        best = min(cost for _, cost, _ in trace)
+        return timed_out(instance, **HEURISTIC, objective=best, trace=trace, repeat=repeat)
+
+    return run_of(*(attempt(f"i{number}", repeat) for number in range(8) for repeat in range(repeats)))
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_ten_unchanged_runs_to_the_limit_are_quiet_and_worse_plans_fail(repeats):
+    luck = random.Random(repeats)
+    base = anytime_run(luck, repeats)
+    assert [compare(base, anytime_run(luck, repeats)).findings for _ in range(10)] == [[]] * 10
+    worse = anytime_run(luck, repeats, decay=2)
+    assert len(compare(base, worse).failures) == 8
+    assert compare(base, worse, Rules(plan_tolerance=1.5)).passed
+
+
 def test_a_counter_that_varies_between_repeats_is_advice():
     base = [measured(), measured(repeat=1, work={"steps": 90})]
     assert findings(base, [measured(work={"steps": 200})]) == ["(more work)"]
@@ -87,6 +138,7 @@ def noisy_run(luck, repeats, slow=None, pace=1.0, machine=MACHINE):
                 entrant,
                 seconds * noise() * (2 if (f"{seconds}s", entrant) == slow else 1) + 0.02 * luck.random(),
                 repeat=repeat,
+                time_limit=600,
                 calibration_seconds=0.02 * noise(),
                 machine=machine,
             )
@@ -158,7 +210,7 @@ def test_an_absent_empty_or_unfinished_run_fails(cli, tmp_path):
 
 def test_a_damaged_record_is_named(cli, tmp_path):
     run = saved(run_of(measured()), tmp_path)
-    (run / "records/k0.json").write_text('{"format": 2}')
+    (run / "records/k0.json").write_text('{"format": 99}')
     done = cli("compare", run, run)
     assert done.code == 2
     assert "k0.json" in done.err

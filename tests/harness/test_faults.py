@@ -7,6 +7,7 @@ from dnres.harness import load_run
 from dnres.harness.conformance import MethodConformance
 from dnres.harness.planning.jobs import plan_suite
 from dnres.harness.running import isolation
+from dnres.harness.running.execution import execute
 from dnres.solvers import availability
 from tests.cluster.dask_cluster import is_gone, wait_until
 from tests.harness.builders import suite_file
@@ -95,7 +96,7 @@ def test_a_missing_solver_is_skipped_with_the_reason(cli, planted, tmp_path):
 def test_a_method_that_never_loads_is_a_hang(planted, tmp_path, monkeypatch):
     monkeypatch.setattr(isolation, "UNTIMED_SECONDS", 0.5)
     [job] = plan_suite(suite_file(tmp_path, "instances = ['example4']\nmethods = ['slow_to_load']")).jobs
-    found = isolation.execute(job).measurement
+    found = execute(job).measurement
     assert (found.outcome, found.reason, found.seconds) == ("hang", "killed: still loading after 0.5 s", 0)
 
 

@@ -75,7 +75,8 @@ def test_dask_survives_a_killed_worker_and_stops_with_its_client(planted, tmp_pa
 
         suite = Gated(tmp_path)
         with suite.held_up("--scheduler", cluster.address) as (bench, waiting):
-            [victim] = [worker for worker in cluster.workers if worker.pid == waiting.ppid()]
+            ancestors = {parent.pid for parent in waiting.parents()}
+            [victim] = [worker for worker in cluster.workers if worker.pid in ancestors]
             victim.kill()
             wait_until(lambda: is_gone(waiting.pid), 20)
             suite.gate.unlink()
@@ -128,7 +129,9 @@ def test_each_setting_and_the_code_are_part_of_a_runs_key(planted, tmp_path):
     assert len(set(keys)) == len(keys)
 
 
-@pytest.mark.parametrize(("name", "text"), [("results.csv", "mine"), ("run.json", json.dumps({"format": 2}))])
+@pytest.mark.parametrize(
+    ("name", "text"), [("results.csv", "mine"), ("run.json", json.dumps({"format": 99}))]
+)
 def test_files_that_are_not_ours_are_left_alone(cli, tmp_path, name, text):
     (tmp_path / name).write_text(text)
     assert cli("bench", "smoke", "--out", tmp_path).code == 2

@@ -19,7 +19,9 @@ READER = """<script>document.body.textContent = JSON.stringify({
   plotted: [...document.querySelectorAll("section")]
     .filter(s => s.querySelector("svg")?.clientHeight > 100).map(s => s.id),
   deadLinks: [...document.querySelectorAll("a")].filter(a => !document.querySelector(a.hash)).length,
-  ranking: [...document.querySelectorAll("#leaderboard td:first-child")].map(cell => cell.textContent),
+  clipped: [...document.querySelectorAll(".scroll")]
+    .filter(box => box.scrollWidth > box.clientWidth || box.scrollHeight > box.clientHeight).length,
+  ranking: [...document.querySelector("#leaderboard tbody").rows].map(row => row.cells[0].textContent),
 })</script>"""
 
 
@@ -48,7 +50,9 @@ def test_the_page_works_in_chromium_and_names_stay_text(cli, folders, tmp_path):
     page.write_text(page.read_text("utf-8").replace("</body>", READER + "</body>"), "utf-8")
     offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
     command = [browser, "--headless", "--no-sandbox", *offline, f"--user-data-dir={tmp_path / 'profile'}"]
-    dom = subprocess.check_output([*command, "--dump-dom", page.as_uri()], encoding="utf-8", timeout=120)
+    dom = subprocess.check_output(
+        [*command, "--window-size=1200,900", "--dump-dom", page.as_uri()], encoding="utf-8", timeout=120
+    )
     name = re.sub("[\x07\x1b]", "\ufffd", HOSTILE)
     assert json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1])) == {
         "scripts": 1,
@@ -57,6 +61,7 @@ def test_the_page_works_in_chromium_and_names_stay_text(cli, folders, tmp_path):
         "heading": name,
         "plotted": ["profiles", "convergence", "scaling", "trend"],
         "deadLinks": 0,
+        "clipped": 0,
         "ranking": [name, "peer", "liar", "absent"],
     }
 
@@ -90,5 +95,5 @@ def test_a_run_with_little_to_show_still_has_a_page(tmp_path, measurement):
 
 def test_an_empty_run_or_an_unknown_suffix_is_refused(cli, folders, tmp_path):
     assert cli("report", saved(run_of(), tmp_path / "empty"), "--out", tmp_path / "page.html").code == 2
-    assert cli("report", *folders, "--out", tmp_path / "page.pdf").code == 2
+    assert cli("report", *folders, "--out", tmp_path / "page.docx").code == 2
     assert not list(tmp_path.glob("page.*"))

@@ -4,11 +4,12 @@ import math
 
 import pytest
 
-from dnres.harness import leaderboard, load_run
-from dnres.harness.judging.integrals import dual_integral, primal_integral
+from dnres.harness import leaderboard, load_run, tables
+from dnres.harness.judging.quality import dual_integral, primal_gap, primal_integral, seconds_to_target
 from dnres.harness.records import Known
-from dnres.harness.scoring import tables
-from dnres.harness.scoring.scores import performance_profiles, seed_spreads
+from dnres.harness.running.execution import thinned
+from dnres.harness.scoring.profiles import performance_profiles, quality_profiles, target_profiles
+from dnres.harness.scoring.scores import seed_spreads
 from tests.harness.builders import HOSTILE, measured, run_of, timed_out, unanswered
 from tests.support import REPOSITORY
 
@@ -72,9 +73,100 @@ def test_integrals():
     assert primal_integral(hung) == dual_integral(hung) == 60
 
 
-def test_an_incumbent_that_was_never_handed_in_earns_nothing():
-    boast = measured(objective=200, bound=None, status="feasible", trace=[(0, 100, None), (60, 200, None)])
-    assert primal_integral(run_of(boast, measured()).runs[0]) == pytest.approx(30)
+def heuristic(instance, entrant, cost, seconds=0.17, **changes):
+    facts = {"objective": cost, "bound": None, "gap": None, "status": "feasible", "trace": []}
+    return measured(instance, entrant, seconds, **facts | changes)
+
+
+@pytest.mark.parametrize("reported", [0.0, -1.0, 99.0])
+def test_an_incumbent_that_was_never_handed_in_voids_the_trace(reported):
+    trace = [(0, 100, None), (0, reported, None)]
+    [run] = run_of(heuristic("a", "m", 100, 45, trace=trace)).runs
+    assert (primal_integral(run), seconds_to_target(run, 0.01)) == (45, 45)
+    assert (run.verdict, list(run.marks)) == ("correct", ["false progress"])
+
+
+def test_a_bound_that_was_never_handed_in_earns_nothing():
+    dropped, lowered = run_of(
+        heuristic("a", "m", 100, trace=[(0, None, 100)]), timed_out(trace=[(0, None, 100)])
+    ).runs
+    assert dual_integral(dropped) == dual_integral(lowered) == 60
+
+
+def test_thinning_a_trace_keeps_what_scores_turn_on():
+    trace = [(step, 9000 - step, step / 10) for step in range(5000)]
+    trace[1234], trace[2345] = (1234, 0.0, None), (2345, None, 1e9)
+    kept = thinned(trace)
+    assert len(kept) <= 200
+    assert {trace[0], trace[1234], trace[2345], trace[-1]} <= set(kept)
+
+
+def test_a_plan_found_after_the_limit_is_marked_and_not_scored():
+    slow = {"outcome": "time_limit", "time_limit": 4}
+    run = run_of(
+        heuristic("a", "late", 100, 7, **slow),
+        heuristic("a", "improved late", 100, 7, **slow, trace=[(1, 200, None), (6.9, 100, None)]),
+        heuristic("a", "slow to leave", 100, 7, **slow, trace=[(1, 100, None)]),
+        heuristic("a", "just over", 100, 4.2, **slow),
+    )
+    assert [(each.late, primal_gap(each)) for each in run.runs] == [(True, 1), (True, 0.5), *[(False, 0)] * 2]
+    assert (run.rows()[0]["late"], run.rows()[0]["reason"]) == (True, "its plan came at 7.0 s of 4 s")
+    assert tables.times_table(run).rows[0][-1] == "late, 7.00 s"
+    assert "2 late" in tables.headline(run)
+
+
+def test_heuristics_are_ranked_by_their_plans_and_show_their_real_time():
+    known = {name: Known(best=100, bound=100) for name in "abcd"}
+    sharp = [heuristic(name, "sharp", cost) for name, cost in zip("abcd", (100, 100, 100, 400), strict=True)]
+    blunt = [heuristic(name, "blunt", 125, 0.01) for name in "abcd"]
+    near = [heuristic(name, "near", 100.5, 2, trace=[(1, 100.9, None)]) for name in "abcd"]
+    run = run_of(*blunt, *near, *sharp, known=known)
+    first, second, third = leaderboard(run, shift=0)
+    assert (first.entrant, second.entrant, third.entrant) == ("sharp", "near", "blunt")
+    assert (first.found_best, first.mean_gap, third.mean_gap) == (3, 0.75 / 4, pytest.approx(0.2))
+    assert (first.on_target, first.target_seconds) == (3, pytest.approx((0.17**3 * 60) ** 0.25))
+    assert (second.on_target, second.target_seconds, third.on_target) == (4, pytest.approx(1), 0)
+    assert tables.leaderboard_table(run).rows[0] == ["sharp", "4", "0", "3", "4", "0", "18.8%", "0.170", "-"]
+    assert tables.times_table(run).rows[3][1] == "75.0% off, 0.170 s"
+    assert quality_profiles(run)["sharp"] == [0, 0, 0, 0.75]
+    assert target_profiles(run)["sharp"] == [0.17, 0.17, 0.17, math.inf]
+
+
+def test_a_gap_within_the_suites_own_does_not_outweigh_time():
+    run = run_of(measured("a", "slow", 9), measured("a", "quick", 1, objective=100.005, bound=100))
+    assert [row.entrant for row in leaderboard(run)] == ["quick", "slow"]
+
+
+def test_a_best_plan_of_no_cost_is_scored():
+    run = run_of(heuristic("a", "x", 0), heuristic("a", "y", 1e-9), heuristic("a", "z", 5))
+    assert [primal_gap(each) for each in run.runs] == [0, 0, 1]
+    assert [seconds_to_target(each, 0.01) for each in run.runs] == [0.17, 0.17, None]
+
+
+def test_build_and_solve_time_stand_apart():
+    run = run_of(measured("a", "milp", 1, build_seconds=2.7), measured("a", "lean", 1))
+    assert tables.speed_table(run).rows[1][:3] == ["milp", "2.70", "1.00"]
+    assert tables.build_table(run)[1:3] == (["Instance", "milp"], [["a", "2.70 + 1.00"]])
+
+
+@pytest.mark.parametrize(
+    ("others", "known", "unconfirmed"),
+    [
+        ([], {}, True),
+        ([], {"a": Known(best=100, bound=100)}, False),
+        ([], {"a": Known(best=100, bound=90)}, True),
+        ([measured(entrant="search")], {}, False),
+        ([timed_out(entrant="search")], {}, True),
+        ([measured(entrant="search", violations=["x"])], {}, True),
+        ([measured(entrant="another outsider")], {}, True),
+        ([measured(seed=1)], {}, True),
+    ],
+)
+def test_an_optimum_that_nothing_corroborates_is_marked(others, known, unconfirmed):
+    run = run_of(measured(), *others, known=known)
+    assert run.rows()[0]["unconfirmed"] == unconfirmed
+    [row] = [row for row in tables.leaderboard_table(run).rows if row[0] == "m"]
+    assert ("†" in row[2]) == unconfirmed
 
 
 def test_spread_over_seeds():

@@ -47,7 +47,7 @@ def report(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="A page (.html), a plan as .csv or .geojson, or a run's summary (.md)."
+            metavar="FILE", help="A page (.html), a plan as .csv or .geojson, or a run as .md, .tex or .pdf."
         ),
     ] = None,
     tables: Annotated[
@@ -90,7 +90,7 @@ def report(
         _report_plan(results[0], request)
     elif out is None or any(value is not None for value in request[1:]):
         raise InputError(
-            "a benchmark run takes --out FILE.html or FILE.md, and no option of a plan's, such as --csv"
+            "a benchmark run takes --out FILE.html, .md, .tex or .pdf, and no option of a plan's"
         )
     else:
         from dnres.report.run import write_run_report

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dnres.files import spreadsheet_text
 from dnres.harness.folders.store import Folder
-from dnres.harness.judging.integrals import dual_integral, primal_integral
+from dnres.harness.judging import quality
 from dnres.harness.judging.verdicts import Judged, judge
 from dnres.harness.records import Manifest, Measurement, Slot
 
@@ -34,12 +34,15 @@ _COPIED = (
 class Run:
     manifest: Manifest
     runs: tuple[Judged, ...]
+    checks: tuple[Measurement, ...] = ()
+    """Runs that are not ranked, but whose plans and bounds bear on the verdicts."""
 
     @classmethod
     def of(
         cls, manifest: Manifest, measurements: Iterable[Measurement], others: Iterable[Measurement] = ()
     ) -> Run:
-        return cls(manifest, tuple(judge(measurements, manifest.known, others)))
+        checks = tuple(others)
+        return cls(manifest, tuple(judge(measurements, manifest.known, checks)), checks)
 
     @property
     def measurements(self) -> list[Measurement]:
@@ -60,7 +63,7 @@ class Run:
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat record for each run."""
-        return [_row(run) for run in self.runs]
+        return [_row(run, self.manifest.target) for run in self.runs]
 
     def to_pandas(self) -> pandas.DataFrame:
         import pandas
@@ -86,7 +89,8 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     """Read what `dnres bench` wrote, finished or not."""
     folder = Folder(Path(path))
     manifest, stored = folder.read_manifest(), folder.keys()
-    return Run.of(manifest, (folder.read(slot.key) for slot in manifest.planned if slot.key in stored))
+    measurements = (folder.read(slot.key) for slot in manifest.planned if slot.key in stored)
+    return Run.of(manifest, measurements, folder.read_checks())
 
 
 def grouped(runs: Iterable[Judged], key: Callable[[Measurement], Key]) -> dict[Key, list[Judged]]:
@@ -96,17 +100,24 @@ def grouped(runs: Iterable[Judged], key: Callable[[Measurement], Key]) -> dict[K
     return groups
 
 
-def _row(judged: Judged) -> dict[str, Any]:
+def _row(judged: Judged, target: float) -> dict[str, Any]:
     run, attempted = judged.measurement, judged.verdict != "skipped"
     return {
         **{column: getattr(run, column) for column in DIMENSIONS},
         "verdict": judged.verdict,
         "solved": judged.solved,
-        "reason": judged.explanation,
+        "unconfirmed": judged.unconfirmed,
+        "late": judged.late,
+        "reason": judged.explanation or "; ".join(judged.marks.values()),
         **{column: getattr(run, column) for column in _COPIED},
         "machine": str(run.machine),
-        "primal_integral": primal_integral(judged) if attempted else None,
-        "dual_integral": dual_integral(judged) if attempted else None,
+        "best": judged.best,
+        "primal_gap": quality.primal_gap(judged) if attempted else None,
+        "seconds_to_target": quality.seconds_to_target(judged, target),
+        "primal_integral": quality.primal_integral(judged) if attempted else None,
+        "dual_integral": quality.dual_integral(judged) if attempted else None,
+        "notes": " ".join(run.notes),
+        "key": run.key,
         **dict(run.size),
         **{f"work_{counter}": count for counter, count in run.work.items()},
     }

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -30,6 +31,8 @@ class Folder:
         self.table_path = path / "results.csv"
         self._records = path / "records"
         self._results = path / "results"
+        self._logs = path / "logs"
+        self._checks = path / "checks"
 
     def read_manifest(self) -> Manifest:
         if not is_run(self.path):
@@ -42,6 +45,12 @@ class Folder:
     def keys(self) -> set[str]:
         return {path.stem for path in self._records.glob("[!.]*.json")}
 
+    def result_path(self, key: str) -> Path:
+        return self._results / f"{key}.json"
+
+    def log_path(self, key: str) -> Path:
+        return self._logs / f"{key}.log"
+
     def read(self, key: str) -> Measurement:
         path = self._records / f"{key}.json"
         measurement = _read(path, Measurement, "a measurement")
@@ -51,17 +60,52 @@ class Folder:
             )
         return measurement
 
-    def write(self, measurement: Measurement, result: str | None = None) -> None:
-        name = f"{measurement.key}.json"
-        if result:
-            write_text(self._results / name, result)
-        write_text(
-            self._records / name, json_by_record({"format": FORMAT, **measurement.model_dump(mode="json")})
-        )
+    def sound_records(self, keys: Iterable[str]) -> dict[str, Measurement]:
+        """Those of `keys` that are stored. A damaged record is deleted, to be measured again."""
+        records = {}
+        for key in self.keys().intersection(keys):
+            try:
+                records[key] = self.read(key)
+            except InputError:
+                self.discard(key)
+        return records
+
+    def write(self, measurement: Measurement, result: str | None = None, log: str | None = None) -> None:
+        """An earlier attempt's result or log must not be taken for this one's."""
+        key = measurement.key
+        for path, text in ((self.result_path(key), result), (self.log_path(key), log)):
+            if text is None:
+                path.unlink(missing_ok=True)
+            else:
+                write_text(path, text)
+        _write(self._records / f"{key}.json", measurement)
+
+    def read_checks(self) -> list[Measurement]:
+        """A damaged check is passed over: the claims that it confirmed are then marked, and checked again."""
+        checks = []
+        for path in self._check_paths():
+            with suppress(InputError):
+                checks.append(_read(path, Measurement, "a measurement"))
+        return checks
+
+    def write_check(self, measurement: Measurement) -> None:
+        """It replaces an earlier check of the same instance."""
+        digest = hashlib.sha256(measurement.instance_hash.encode()).hexdigest()
+        _write(self._checks / f"check_{digest[:16]}.json", measurement)
+
+    def _check_paths(self) -> list[Path]:
+        return sorted(self._checks.glob(f"check_{'[0-9a-f]' * 16}.json"))
 
     def discard(self, key: str) -> None:
-        for folder in (self._results, self._records):
-            (folder / f"{key}.json").unlink(missing_ok=True)
+        for path in (self.result_path(key), self.log_path(key), self._records / f"{key}.json"):
+            path.unlink(missing_ok=True)
+
+    def clear(self, keys: Iterable[str] | None = None) -> None:
+        """Delete these runs; or all runs, and the checks."""
+        for key in self.keys() if keys is None else keys:
+            self.discard(key)
+        for path in self._check_paths() if keys is None else ():
+            path.unlink()
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -97,6 +141,10 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _write(path: Path, measurement: Measurement) -> None:
+    write_text(path, json_by_record({"format": FORMAT, **measurement.model_dump(mode="json")}))
 
 
 def _read(path: Path, model: type[Stored], kind: str) -> Stored:

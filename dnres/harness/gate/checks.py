@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from statistics import median_low
 from typing import Literal, NamedTuple
 
-from dnres.harness.judging.verdicts import Judged, proves
+from dnres.harness.judging import progress
+from dnres.harness.judging.verdicts import Judged, exceeds, proves
 from dnres.harness.records import BREAKDOWNS, Measurement
 
 Kind = Literal["wrong answer", "lost solve", "missing run", "more work", "slowdown", "skipped", "changed"]
@@ -13,8 +15,17 @@ Kind = Literal["wrong answer", "lost solve", "missing run", "more work", "slowdo
 NEAR_LIMIT = 2 / 3
 """A solve that used more of its time limit than this can be lost by chance."""
 WORSE_PLAN = 0.01
+_HANDING_IN = 0.98
 MODEL_SIZE = ("columns", "rows", "nonzeros", "binaries", "integers")
 """Counters that no solver's choices affect."""
+
+
+class Noise(NamedTuple):
+    """What may excuse a dearer plan at the time limit."""
+
+    plan_tolerance: float
+    slowness: float
+    """Of the new run's machine, against the baseline's."""
 
 
 class Issue(NamedTuple):
@@ -23,20 +34,33 @@ class Issue(NamedTuple):
     fails: bool = True
 
 
-def lost_answers(base: Sequence[Judged], new: Sequence[Judged]) -> Iterator[Issue]:
+def lost_answers(base: Sequence[Judged], new: Sequence[Judged], noise: Noise) -> Iterator[Issue]:
     """What every repeat of the baseline achieved, every new repeat must."""
     new = [run for run in new if run.verdict != "wrong"]  # Those are reported already.
     if broken := next((run for run in new if run.measurement.outcome in BREAKDOWNS), None):
         is_new = not any(run.measurement.outcome in BREAKDOWNS for run in base)
-        before = base[0].summary if is_new else "broken too"
+        # One disturbed repeat in the baseline does not excuse the loss of all its plans.
+        is_new |= any(run.verdict == "correct" for run in base) and all(
+            run.verdict != "correct" for run in new
+        )
+        before = "broken too" if not is_new else min(base, key=lambda run: run.verdict != "correct").summary
         yield Issue("lost solve", f"{broken.summary}, and was {before}: {broken.explanation}", is_new)
-    elif lost := next((run for run in new if _falls_short(run, base)), None):
-        used = max(run.measurement.seconds / run.measurement.time_limit for run in base)
+        return
+    if lost := next((run for run in new if _falls_short(run, base)), None):
+        used = max(map(_share_used, (run.measurement for run in base)))
         by_chance = lost.measurement.outcome == "time_limit" and used > NEAR_LIMIT
         message = f"{lost.summary}, and was {base[0].summary} in {used:.1%} of the time limit"
         yield Issue("lost solve", message, not by_chance)
-    elif all(run.verdict == "correct" for run in base) and new:
-        yield from _lost_plans([run.measurement for run in base], [run.measurement for run in new])
+        if not by_chance:
+            return
+    if all(run.verdict == "correct" for run in base) and new:
+        yield from _lost_plans([run.measurement for run in base], [run.measurement for run in new], noise)
+        if all(run.late for run in new) and not any(run.late for run in base):
+            yield Issue("changed", f"is now late: {new[0].marks['late']}", fails=False)
+
+
+def _share_used(run: Measurement) -> float:
+    return run.seconds / run.time_limit
 
 
 def _falls_short(run: Judged, base: Sequence[Judged]) -> bool:
@@ -46,18 +70,48 @@ def _falls_short(run: Judged, base: Sequence[Judged]) -> bool:
     return run.measurement.outcome == "time_limit" and _ran_to_the_end([old.measurement for old in base])
 
 
-def _lost_plans(base: list[Measurement], new: list[Measurement]) -> Iterator[Issue]:
-    if not all(run.verified for run in new):
-        yield Issue("lost solve", "no plan, where the baseline had one", _ran_to_the_end(base))
-    elif all(run.status == "optimal" for run in base) and _ran_to_the_end(base):
+def _lost_plans(base: list[Measurement], new: list[Measurement], noise: Noise) -> Iterator[Issue]:
+    planned = [run for run in new if run.verified]
+    clock_decides = not _ran_to_the_end([*base, *new]) or max(map(_share_used, base)) > NEAR_LIMIT
+    if len(planned) < len(new):
+        yield Issue("lost solve", "no plan, where the baseline had one", not planned or not clock_decides)
+    elif all(run.status == "optimal" for run in base) and _ran_to_the_end([*base, *new]):
         gap = base[0].allowed_gap
         if not all(proves(run, gap) for run in new):
             yield Issue("lost solve", f"is no longer proven to the baseline's gap, {gap:g}")
-    elif _ran_to_the_end([*base, *new]):
+    elif all(run.status == "optimal" for run in new):
+        return
+    elif clock_decides:
+        yield from _worse_in_the_same_time(base, new, noise)
+    else:
         before, now = (max(run.objective or 0.0 for run in side) for side in (base, new))
-        if now > before * (1 + WORSE_PLAN) and not all(run.status == "optimal" for run in new):
-            message = f"its plan costs {now:,.2f}, up from {before:,.2f}"
-            yield Issue("lost solve", message, _same_solver_path(base[0], new[0]))
+        if exceeds(now, before * (1 + WORSE_PLAN)):
+            yield Issue("lost solve", _rise(before, now), _same_solver_path(base[0], new[0]))
+
+
+def _worse_in_the_same_time(base: list[Measurement], new: list[Measurement], noise: Noise) -> Iterator[Issue]:
+    """Where the clock stops a search, its plan varies. So the typical new repeat meets the worst old one."""
+    now = median_low(run.objective or 0.0 for run in new)
+    before = max(run.objective or 0.0 for run in base)
+    if exceeds(now, before * (1 + noise.plan_tolerance)):
+        seconds = min(run.time_limit - run.stalled_seconds for run in new) / noise.slowness
+        sure = max(_sure_cost(run, NEAR_LIMIT * seconds + run.stalled_seconds) for run in base)
+        fails = exceeds(now, sure * (1 + noise.plan_tolerance))
+        excuse = "" if fails else ", but the baseline too needed most of that time to do better"
+        yield Issue("lost solve", _rise(before, now) + excuse, fails)
+
+
+def _sure_cost(run: Measurement, seconds: float) -> float:
+    """What it had by then, or its first plan. One that reports no improvement is held to its last."""
+    steps = progress.plans(run)
+    if not any(found < _HANDING_IN * run.seconds for found, _ in steps[1:]):
+        return steps[-1][1]
+    cost = progress.cost_at(run, seconds)
+    return steps[0][1] if cost is None else cost
+
+
+def _rise(before: float, now: float) -> str:
+    return f"its plan costs {now:,.2f}, up from {before:,.2f}"
 
 
 def more_work(base: Sequence[Measurement], new: Sequence[Measurement], tolerance: float) -> Iterator[Issue]:

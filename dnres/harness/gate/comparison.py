@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from dnres.errors import InputError
 from dnres.harness.folders.run import Run, grouped, load_run
 from dnres.harness.folders.store import is_run
-from dnres.harness.gate.checks import Issue, Kind, lost_answers, more_work
+from dnres.harness.gate.checks import Issue, Kind, Noise, lost_answers, more_work
 from dnres.harness.gate.timing import Calibration, Repeats, Timing, compare_times
 from dnres.harness.judging.verdicts import Judged
 from dnres.harness.records import Cell
@@ -25,14 +25,15 @@ class Rules:
     """The least time ratio that counts, however significant."""
     work_tolerance: float = 0.05
     allow_skips: bool = False
+    plan_tolerance: float = 0.1
+    """How much dearer a plan may be where the time limit ends the search."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.slowdown <= 1000:
             raise InputError(f"--slowdown is a ratio from 1 to 1000, such as 1.5 (found {self.slowdown:g})")
-        if not 0 <= self.work_tolerance <= 1000:
-            raise InputError(
-                f"--work-tolerance is a share from 0, such as 0.05 (found {self.work_tolerance:g})"
-            )
+        for name, share in (("work", self.work_tolerance), ("plan", self.plan_tolerance)):
+            if not 0 <= share <= 1000:
+                raise InputError(f"--{name}-tolerance is a share from 0, such as 0.05 (found {share:g})")
 
 
 class Finding(NamedTuple):
@@ -93,17 +94,20 @@ def compare(base: Run, new: Run, rules: Rules | None = None) -> Comparison:
         return Comparison([Finding(name, "missing run", "is empty, or all skipped", True) for name in empty])
     before, now = (grouped(run.runs, lambda run: run.cell) for run in (base, new))
     findings = list(_unfinished(base, new))
+    calibration = Calibration(base.measurements, new.measurements)
     timed: dict[Cell, tuple[Repeats, Repeats]] = {}
     for cell in (cells := list({**before, **now})):
         old, fresh = before.get(cell, []), now.get(cell, [])
         issues = [*_wrong_answers(old, fresh), *(obstacles := list(_obstacles(old, fresh, rules)))]
         if not obstacles:
-            issues += [*_changed_options(old[0], fresh[0]), *lost_answers(old, fresh)]
+            sides = [run.measurement for run in old], [run.measurement for run in fresh]
+            noise = Noise(rules.plan_tolerance, calibration.factor(*sides))
+            issues += [*_changed_options(old[0], fresh[0]), *lost_answers(old, fresh, noise)]
             if all(run.verdict == "correct" and run.measurement.outcome == "finished" for run in old + fresh):
-                timed[cell] = [run.measurement for run in old], [run.measurement for run in fresh]
-                issues += more_work(*timed[cell], rules.work_tolerance)
+                timed[cell] = sides
+                issues += more_work(*sides, rules.work_tolerance)
         findings += [Finding(str(cell), *issue) for issue in issues]
-    calibration = Calibration(base.measurements, new.measurements)
+    findings += _without_any_plan(new, {finding.subject for finding in findings if finding.fails})
     by_cell, by_entrant = compare_times(timed, calibration, rules.slowdown)
     timings = {str(cell): timing for cell, timing in by_cell.items()}
     timings |= {f"{entrant} overall": timing for entrant, timing in by_entrant.items()}
@@ -114,7 +118,7 @@ def compare(base: Run, new: Run, rules: Rules | None = None) -> Comparison:
 
 def _judged_with(run: Run, other: Run) -> Run:
     manifest = run.manifest.model_copy(update={"known": {**other.manifest.known, **run.manifest.known}})
-    return Run.of(manifest, run.measurements, other.measurements)
+    return Run.of(manifest, run.measurements, [*run.checks, *other.measurements, *other.checks])
 
 
 def _unfinished(base: Run, new: Run) -> Iterator[Finding]:
@@ -125,6 +129,18 @@ def _unfinished(base: Run, new: Run) -> Iterator[Finding]:
                 "the same `dnres bench` command completes it"
             )
             yield Finding(name, "missing run", message, True)
+
+
+def _without_any_plan(new: Run, failing: set[str]) -> Iterator[Finding]:
+    """Whatever the baseline did, a gate with no plan to check must not pass."""
+    barren = not any(run.verdict == "correct" for run in new.runs)
+    for entrant, runs in grouped(new.attempted, lambda run: run.entrant).items():
+        if any(run.verdict == "correct" or str(run.measurement.cell) in failing for run in runs):
+            continue
+        # A solver that is merely too slow for every instance may stay in a suite.
+        if barren or any(run.measurement.outcome != "time_limit" for run in runs):
+            cause = ": ".join(filter(None, (runs[0].summary, runs[0].explanation)))
+            yield Finding(f"{entrant} overall", "lost solve", f"not one run gives a plan ({cause})", True)
 
 
 def _wrong_answers(base: Sequence[Judged], new: Sequence[Judged]) -> Iterator[Issue]:

@@ -7,8 +7,7 @@ from collections import defaultdict
 from xml.etree import ElementTree
 
 from dnres.harness.gate.comparison import Comparison, Finding
-from dnres.harness.scoring import markdown
-from dnres.harness.scoring.tables import Table
+from dnres.harness.tables import Table, markdown
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

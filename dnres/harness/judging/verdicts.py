@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from dnres.harness.judging import progress
+from dnres.harness.provenance import is_built_in
 from dnres.harness.records import Known, Measurement
 
 TOLERANCE = 2e-6
@@ -27,6 +30,8 @@ class Judged:
     faults: tuple[str, ...]
     best: float | None
     """The cost of the best plan for its instance, from any source."""
+    floor: float = 0.0
+    """The best bound for its instance that does not rest on its own method."""
 
     @property
     def verdict(self) -> Verdict:
@@ -43,6 +48,31 @@ class Judged:
         return self.verdict == "correct" and run.status == "optimal" and run.outcome == "finished"
 
     @property
+    def unconfirmed(self) -> bool:
+        """It claims an optimum that nothing refutes, and nothing else proves."""
+        run = self.measurement
+        claimed = run.objective if run.status == "optimal" and not self.faults else None
+        return claimed is not None and exceeds(claimed * (1 - run.allowed_gap), self.floor)
+
+    @property
+    def late(self) -> bool:
+        """It found its plan well after the time limit."""
+        steps = progress.plans(self.measurement)
+        return bool(steps) and steps[-1][0] > progress.deadline(self.measurement)
+
+    @property
+    def marks(self) -> dict[str, str]:
+        """What a reader should know of an answer that is not wrong."""
+        run, marks = self.measurement, {}
+        if self.late:
+            marks["late"] = f"its plan came at {progress.plans(run)[-1][0]:.1f} s of {run.time_limit:g} s"
+        if (boast := progress.boast(run)) is not None:
+            marks["false progress"] = f"it reported a plan of {boast:.9g}, and handed in {run.objective:.9g}"
+        if self.unconfirmed:
+            marks["unconfirmed"] = "nothing refutes its optimum, but nothing else corroborates it"
+        return {} if self.faults else marks
+
+    @property
     def charged_seconds(self) -> float:
         return self.measurement.seconds if self.solved else self.measurement.time_limit
 
@@ -54,7 +84,7 @@ class Judged:
             return "WRONG"
         if run.outcome == "finished":
             return "solved" if self.solved else "unproven" if run.verified else "no plan"
-        return run.outcome.replace("_", " ")
+        return "late" if self.late else run.outcome.replace("_", " ")
 
     @property
     def explanation(self) -> str:
@@ -76,7 +106,7 @@ def judge(
     measurements: Iterable[Measurement], known: Mapping[str, Known], others: Iterable[Measurement] = ()
 ) -> list[Judged]:
     """Hold each answer against the known values and every verified plan, including those of `others`."""
-    measurements = list(measurements)
+    measurements, others = list(measurements), list(others)
     witnesses = {
         key: Witness(facts.best, "the best known plan")
         for key, facts in known.items()
@@ -87,12 +117,35 @@ def judge(
             held = witnesses.get(run.instance_hash)
             if held is None or exceeds(held.cost, run.objective):
                 witnesses[run.instance_hash] = Witness(run.objective, f"the verified plan of {run.entrant}")
-    judged = []
-    for run in measurements:
-        witness = witnesses.get(run.instance_hash)
-        faults = (*run.violations, *_false_claims(run, witness, known.get(run.instance_hash, Known())))
-        judged.append(Judged(run, faults, witness.cost if witness else None))
-    return judged
+
+    def faults_of(run: Measurement) -> tuple[str, ...]:
+        facts = known.get(run.instance_hash, Known())
+        return (*run.violations, *_false_claims(run, witnesses.get(run.instance_hash), facts))
+
+    proofs: dict[str, dict[str, float]] = defaultdict(dict)
+    for run in (*measurements, *others):
+        if run.bound is not None and not faults_of(run):
+            by_method = proofs[run.instance_hash]
+            by_method[run.method] = max(run.bound, by_method.get(run.method, 0.0))
+    return [
+        Judged(
+            run,
+            faults_of(run),
+            witness.cost if (witness := witnesses.get(run.instance_hash)) else None,
+            _floor(run.method, proofs[run.instance_hash], known.get(run.instance_hash, Known())),
+        )
+        for run in measurements
+    ]
+
+
+def _floor(method: str, proofs: Mapping[str, float], known: Known) -> float:
+    """Two outside methods cannot vouch for each other: they may share a mistake, or be one method."""
+    others = (
+        bound
+        for other, bound in proofs.items()
+        if other != method and (is_built_in(other) or is_built_in(method))
+    )
+    return max([0.0, known.bound or 0.0, *others])
 
 
 def _false_claims(run: Measurement, witness: Witness | None, known: Known) -> Iterator[str]:

@@ -6,7 +6,7 @@ import itertools
 from typing import NamedTuple
 
 from dnres.errors import InputError
-from dnres.harness.planning.suite import MAX_SECONDS, Group, Settings
+from dnres.harness.planning.suite import MAX_SECONDS, Settings, Suite
 from dnres.harness.provenance import is_built_in
 from dnres.options import Options, parse_options
 
@@ -39,11 +39,11 @@ def parse_preset(settings: Settings) -> Options:
     return options
 
 
-def entrants_of(group: Group) -> list[Entrant]:
+def entrants_of(group: Suite) -> list[Entrant]:
     entrants = []
     for method, (preset, settings) in itertools.product(group.methods, (group.presets or {"": {}}).items()):
         options = parse_preset({**group.options, **settings})
-        for solver in _solvers(method, options, group.solvers):
+        for solver in (None,) if method in group.commands else _solvers(method, options, group.solvers):
             chosen = options.model_copy(update={"solver": solver or options.solver})
             entrants.append(Entrant(method, solver, preset or None, chosen))
     return entrants

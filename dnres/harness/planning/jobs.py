@@ -19,12 +19,14 @@ from dnres.errors import Fault, InputError, InvalidDocumentError, suggest, unkno
 from dnres.harness import provenance
 from dnres.harness.planning.cases import Case, cases_of, catalogued, size_of
 from dnres.harness.planning.entrants import Entrant, entrants_of, parse_preset
-from dnres.harness.planning.suite import Group, Suite, find_suite, read_suite
-from dnres.harness.records import FORMAT, Cell, Known, Manifest, Request, Series, Size, Slot
+from dnres.harness.planning.programs import Program, load_program
+from dnres.harness.planning.suite import Group, Suite, find_suite, hard_limit, read_suite
+from dnres.harness.records import FORMAT, Cell, Known, Manifest, Request, Series, Size
 from dnres.instance import Instance
-from dnres.methods import check_method
+from dnres.methods import method_names
 from dnres.options import SOLVERS, Options
 from dnres.result import solved_instance
+from dnres.result.schema import versions
 
 MAX_RUNS = 100_000
 
@@ -36,6 +38,10 @@ class Job:
     request: Request
     instance: Instance
     keep_result: bool = False
+    keep_log: bool = False
+    program: Program | None = None
+    tiny: bool = False
+    """The instance is so small that a program's input and answer are handled in the caller's process."""
 
 
 class Agenda(NamedTuple):
@@ -66,10 +72,12 @@ def plan_runs(suite: Suite, path: Path) -> Agenda:
         suite=suite.name or path.stem,
         description=suite.description,
         shift=suite.shift,
+        target=suite.target,
+        check_seconds=suite.check_seconds,
         ratios_to=suite.ratios_to,
         series=tuple(planner.series),
         known=planner.known,
-        planned=tuple(Slot(**job.request.model_dump(include=set(Slot.model_fields))) for job in jobs),
+        planned=tuple(job.request.slot for job in jobs),
     )
     return Agenda(manifest, jobs)
 
@@ -83,8 +91,9 @@ class _Planner:
         self._suite, self._folder = suite, folder
         self._hashes: dict[str, str] = {}
         self._problems: dict[tuple[Any, ...], tuple[str, Size]] = {}
-        self._commit = cache(provenance.commit_of)
-        self._code = cache(provenance.code_digest)
+        self._programs: dict[str, Program] = {}
+        self._dnres = provenance.dnres_digest()
+        self._origin = cache(self._origin_of)
         self._software = cache(provenance.software)
 
     @contextmanager
@@ -99,7 +108,7 @@ class _Planner:
             self.faults.append(Fault(place, str(error)))
 
     def add(self, own: Group, prefix: str) -> None:
-        group = self._suite.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+        group = self._suite.filled_in(own)
         places = {key: prefix + key if key in own.model_fields_set else key for key in Group.model_fields}
         faults_before = len(self.faults)
         self._check_names(group, prefix, places)
@@ -116,8 +125,11 @@ class _Planner:
             if not getattr(group, key):
                 self.faults.append(Fault(prefix + key, "is missing or empty; list at least one"))
         for method in group.methods:
-            with self._at(places["methods"]):
-                check_method(method)
+            if method in self._suite.commands:
+                self._load_program(method)
+            elif method not in method_names():
+                names = [*method_names(), *self._suite.commands]
+                self.faults.append(Fault(places["methods"], str(unknown_name("method", method, names))))
         for solver in group.solvers:
             if solver not in SOLVERS:
                 self.faults.append(Fault(places["solvers"], str(unknown_name("solver", solver, SOLVERS))))
@@ -127,7 +139,14 @@ class _Planner:
             with self._at(f"{places['presets']}.{name}"):
                 parse_preset(preset)
 
-    def _cross(self, group: Group, cases: list[Case]) -> None:
+    def _load_program(self, name: str) -> None:
+        with self._at(f"commands.{name}"):
+            if name in method_names():
+                raise InputError("an installed method has this name; choose another")
+            if name not in self._programs:
+                self._programs[name] = load_program(self._suite.commands[name], self._folder)
+
+    def _cross(self, group: Suite, cases: list[Case]) -> None:
         entrants = entrants_of(group)
         count = len(self.jobs) + len(cases) * len(entrants) * len(group.seeds) * group.repeats
         if count > MAX_RUNS:
@@ -138,8 +157,9 @@ class _Planner:
             labels[facts["instance"]] = None
             for repeat in range(group.repeats):
                 request = self._request({**facts, "repeat": repeat})
-                job = self.jobs.setdefault((request.cell, repeat), Job(request, case.instance))
-                if job.request.key != request.key:
+                program = self._programs.get(entrant.method)
+                job = Job(request, case.instance, keep_log=group.keep_logs, program=program)
+                if self.jobs.setdefault((request.cell, repeat), job).request.key != request.key:
                     raise InputError(f"{request.cell} comes twice with different settings; name a preset")
         if group.scaling:
             self.series.append(Series(axis=group.scaling, instances=tuple(labels)))
@@ -161,7 +181,7 @@ class _Planner:
             "seed": seed,
             "options": {**options.model_dump(mode="json"), "time_limit": limit},
             "time_limit": limit,
-            "hard_limit": limit + (5 + limit / 10 if group.grace is None else group.grace),
+            "hard_limit": hard_limit(limit, group.grace),
             "memory_limit_mb": group.memory_limit_mb,
         }
 
@@ -182,7 +202,15 @@ class _Planner:
 
     def _request(self, facts: dict[str, Any]) -> Request:
         method = facts["method"]
-        identity = [facts, self._code(method), self._software(method, facts["solver"])]
+        origin = self._origin(method)
+        software = versions("highs") if method in self._programs else self._software(method, facts["solver"])
+        identity = [facts, origin["code"], self._dnres, software]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=dict).encode()).hexdigest()
         words = re.sub(r"[^A-Za-z0-9]+", "-", f"{facts['instance']} {facts['entrant']}")[:60].strip("-")
-        return Request(key=f"{words or 'run'}_{digest[:16]}", commit=self._commit(method), **facts)
+        return Request(key=f"{words or 'run'}_{digest[:16]}", **origin, **facts)
+
+    def _origin_of(self, method: str) -> dict[str, Any]:
+        if program := self._programs.get(method):
+            commit = provenance.commit_at(self._folder)
+            return {"commit": commit, "code": program.digest, "command": program.run}
+        return {"commit": provenance.commit_of(method), "code": provenance.own_code_digest(method)}

@@ -7,13 +7,13 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, JsonValue, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, ValidationError, field_validator, model_validator
 
 from dnres.documents import Record, check_format, schema_faults
 from dnres.errors import InputError, InvalidDocumentError, suggest
 from dnres.files import read_text
 from dnres.harness.generator import Positive, Recipe
-from dnres.harness.records import Axis
+from dnres.harness.records import TARGET, Axis
 from dnres.instance.limits import MAX_RECORDS
 from dnres.instance.schema import Count, Id, Number
 
@@ -53,6 +53,15 @@ def _as_table(entry: Any) -> Any:
     return {"instance": entry} if isinstance(entry, str) else entry
 
 
+def _as_word(value: Any) -> Any:
+    if isinstance(value, str) and "\0" in value:
+        raise ValueError("cannot hold a NUL character")
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+Word = Annotated[str, BeforeValidator(_as_word)]
+
+
 class Group(Record):
     """Instances x methods x solvers x presets x seeds x repeats."""
 
@@ -69,6 +78,22 @@ class Group(Record):
     scaling: Axis | None = None
 
 
+class Command(Record):
+    """A program that enters as a method does."""
+
+    run: tuple[Word, ...]
+    files: tuple[Word, ...] = ()
+
+    @field_validator("run", mode="before")
+    @classmethod
+    def _is_a_list(cls, run: Any) -> Any:
+        if isinstance(run, str):
+            raise ValueError('should be a list of words such as ["julia", "solve.jl"]: no shell splits it')
+        if isinstance(run, list) and run[:1] in ([], [""]):
+            raise ValueError("should start with the program's name")
+        return run
+
+
 class Suite(Group):
     """The top level is the only group, or else it gives the defaults of each `[[group]]`."""
 
@@ -77,7 +102,18 @@ class Suite(Group):
     description: str = ""
     shift: Annotated[Number, Field(ge=0, le=MAX_SECONDS)] = 10.0
     ratios_to: tuple[Id, ...] = ()
+    target: Annotated[Number, Field(ge=0, lt=1)] = TARGET
+    check_seconds: Annotated[Number, Field(ge=0, le=MAX_SECONDS)] = 10.0
+    keep_logs: bool = False
+    commands: dict[Id, Command] = Field(default_factory=dict)
     group: tuple[Group, ...] = ()
+
+    def filled_in(self, group: Group) -> Self:
+        return self.model_copy(update={key: getattr(group, key) for key in group.model_fields_set})
+
+
+def hard_limit(time_limit: float, grace: float | None) -> float:
+    return time_limit + (5 + time_limit / 10 if grace is None else grace)
 
 
 def bundled_suites() -> list[str]:

@@ -17,7 +17,6 @@ from pydantic import ValidationError
 
 from dnres import api, islands
 from dnres.checker import VerificationError
-from dnres.cluster.child import Channel
 from dnres.harness.planning.jobs import Job
 from dnres.harness.provenance import is_built_in, software
 from dnres.harness.records import Request
@@ -26,6 +25,7 @@ from dnres.instance import Instance
 from dnres.methods import Method, find_method
 from dnres.monitor import Monitor
 from dnres.options import Options
+from dnres.processes import Channel
 from dnres.result import Outcome, Result, TracePoint
 from dnres.solvers import LicenceError
 from dnres.solvers.registry import probe
@@ -58,8 +58,11 @@ def _warmed_up(request: Request) -> Method:
     """The method, with its imports and compiled code loaded before the clock starts."""
     gc.disable()  # Loading makes many objects and little garbage; collecting would take a fifth of the time.
     if is_built_in(request.method):
-        _warm_up_dnres(uses_milp=request.solver is not None)
+        # Where Dask is installed, xarray imports it on first use. No built-in method needs it, so hide it.
+        sys.modules["dask"] = None  # type: ignore[assignment]
     method = find_method(request.method)
+    if not getattr(method, "standalone", False):
+        _warm_up_dnres(uses_milp=request.solver is not None)
     if warm_up := getattr(method, "warm_up", None):
         warm_up()
     gc.freeze()
@@ -68,9 +71,9 @@ def _warmed_up(request: Request) -> Method:
 
 
 def _warm_up_dnres(uses_milp: bool) -> None:
-    # Where Dask is installed, xarray imports it on first use. No built-in method needs it, so hide it.
-    sys.modules["dask"] = None  # type: ignore[assignment]
+    """A plug-in may call `dnres.evaluate` or `dnres.solve`, so it gets the same start as our own methods."""
     islands.warm_up()
+    find_method("search")
     for module in _LATE_IMPORTS + (_LATE_MILP_IMPORTS if uses_milp else ()):
         importlib.import_module(module)
 

@@ -1,1 +1,1 @@
-"""Statistics over many runs, and their tables."""
+"""Statistics over many runs."""

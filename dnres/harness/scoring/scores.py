@@ -1,23 +1,26 @@
-"""Statistics of a run folder. A run that is not solved is charged its time limit; skips do not count."""
+"""Statistics of a run folder. Skipped runs count in none."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 from typing import NamedTuple
 
 from dnres.errors import InputError
 from dnres.harness.folders.run import Run, grouped
-from dnres.harness.judging.integrals import dual_integral, primal_integral
+from dnres.harness.judging import quality
 from dnres.harness.judging.verdicts import Judged
 from dnres.harness.planning.suite import MAX_SECONDS
 from dnres.harness.records import BREAKDOWNS
 
 RESOLUTION = 1e-3
 """Seconds. No time counts as shorter in a ratio."""
+
+Field = Mapping[str, Sequence[Judged]]
+"""The runs on one instance, by entrant."""
 
 
 def check_shift(shift: float) -> None:
@@ -41,29 +44,54 @@ class Standing:
     broke_down: int
     skipped: int
     mean_seconds: float | None = None
-    """The shifted geometric mean."""
+    """To a proof: the shifted geometric mean, with the time limit for each run that is not solved."""
     primal_integral: float | None = None
     dual_integral: float | None = None
     seed_spread: float | None = None
     """The slowest seed's time over the fastest's: the geometric mean over instances with several."""
     peak_memory_mb: float | None = None
+    unconfirmed: int = 0
+    """Of those solved."""
+    late: int = 0
+    found_best: int = 0
+    mean_gap: float | None = None
+    """To the best plan known."""
+    on_target: int = 0
+    target_seconds: float | None = None
+    """As `mean_seconds`, to a plan within the target gap."""
+    real_seconds: float | None = None
+    """The shifted geometric mean of the time that the runs took. See the function of this name."""
+    build_seconds: float | None = None
+    """The plain mean, as is `solve_seconds`."""
+    solve_seconds: float | None = None
 
 
 def leaderboard(run: Run, shift: float | None = None) -> list[Standing]:
-    """Best first: no wrong answer, then most instances and seeds solved, then least time."""
+    """Best first: no wrong answer, most solved, most best plans, least gap, and then least time."""
     shift = run.manifest.shift if shift is None else shift
     check_shift(shift)
     entrants = grouped(run.runs, lambda run: run.entrant)
 
     def rank(row: Standing) -> tuple[float, ...]:
+        # Seeds and instances count, and repeats do not.
         cells = grouped(entrants[row.entrant], lambda run: run.cell).values()
         solved = sum(all(repeat.solved for repeat in cell) for cell in cells)
-        return (not row.runs, row.wrong > 0, -solved, row.mean_seconds or 0, row.primal_integral or 0)
+        best = sum(all(map(quality.found_best, cell)) for cell in cells)
+        gaps = [_shortfall(each) for each in entrants[row.entrant] if each.verdict != "skipped"]
+        figures = (fmean(gaps or [0]), row.mean_seconds if solved else 0, row.real_seconds)
+        return (not row.runs, row.wrong > 0, -solved, -best, *(round(value or 0, 9) for value in figures))
 
-    return sorted((_standing(name, runs, shift) for name, runs in entrants.items()), key=rank)
+    return sorted(
+        (_standing(name, runs, shift, run.manifest.target) for name, runs in entrants.items()), key=rank
+    )
 
 
-def _standing(entrant: str, listed: list[Judged], shift: float) -> Standing:
+def _shortfall(run: Judged) -> float:
+    """What lies within the gap that the suite asks for must not outweigh time."""
+    return 0.0 if quality.found_best(run) else quality.primal_gap(run)
+
+
+def _standing(entrant: str, listed: list[Judged], shift: float, target: float) -> Standing:
     runs = [run for run in listed if run.verdict != "skipped"]
     verdicts = Counter(run.verdict for run in listed)
     counts = (
@@ -77,15 +105,35 @@ def _standing(entrant: str, listed: list[Judged], shift: float) -> Standing:
     if not runs:
         return Standing(entrant, *counts)
     spreads = [spread.slowest / spread.fastest for spread in seed_spreads(runs)]
+    reached = [(quality.seconds_to_target(run, target), run.measurement.time_limit) for run in runs]
     return Standing(
         entrant,
         *counts,
         mean_seconds=shifted_geometric_mean((run.charged_seconds for run in runs), shift),
-        primal_integral=fmean(map(primal_integral, runs)),
-        dual_integral=fmean(map(dual_integral, runs)),
+        primal_integral=fmean(map(quality.primal_integral, runs)),
+        dual_integral=fmean(map(quality.dual_integral, runs)),
         seed_spread=shifted_geometric_mean(spreads, 0) if spreads else None,
         peak_memory_mb=max(run.measurement.peak_memory_mb for run in runs),
+        unconfirmed=sum(run.solved and run.unconfirmed for run in runs),
+        late=sum(run.late for run in runs),
+        found_best=sum(map(quality.found_best, runs)),
+        mean_gap=fmean(map(quality.primal_gap, runs)),
+        on_target=sum(seconds is not None for seconds, _ in reached),
+        target_seconds=shifted_geometric_mean((limit if at is None else at for at, limit in reached), shift),
+        real_seconds=shifted_geometric_mean(map(real_seconds, runs), shift),
+        build_seconds=fmean(run.measurement.build_seconds for run in runs),
+        solve_seconds=fmean(run.measurement.solve_seconds for run in runs),
     )
+
+
+def real_seconds(run: Judged) -> float:
+    """Failing quickly is not speed, so a run without a correct plan takes at least its limit."""
+    found = run.measurement
+    return found.seconds if run.verdict == "correct" else max(found.seconds, found.time_limit)
+
+
+def typical_real_seconds(runs: Iterable[Judged]) -> float:
+    return max(median(map(real_seconds, runs)), RESOLUTION)
 
 
 def typical_seconds(runs: Iterable[Judged]) -> float:
@@ -114,20 +162,6 @@ def seed_spreads(runs: Iterable[Judged]) -> list[Spread]:
         if len(times) > 1 and any(run.solved for run in group):
             spreads.append(Spread(instance, entrant, len(times), min(times), median(times), max(times)))
     return spreads
-
-
-def performance_profiles(run: Run) -> dict[str, list[float]]:
-    """Dolan and Moré's ratios, ascending: each problem's time over the fastest entrant's, or infinity.
-
-    A problem is an instance with a seed. One that an entrant did not run counts as unsolved.
-    """
-    ratios: dict[str, list[float]] = {each.measurement.entrant: [] for each in run.attempted}
-    for problem in grouped(run.attempted, lambda run: (run.instance, run.seed)).values():
-        entrants = grouped(problem, lambda run: run.entrant)
-        times = {name: typical_seconds(runs) for name, runs in entrants.items() if mostly_solved(runs)}
-        for name, found in ratios.items():
-            found.append(times[name] / min(times.values()) if name in times else math.inf)
-    return {name: sorted(found) for name, found in ratios.items()}
 
 
 class Ratio(NamedTuple):

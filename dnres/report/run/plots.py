@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from statistics import median
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from markupsafe import Markup
 
 from dnres.harness import Run
+from dnres.harness.judging import progress
 from dnres.harness.judging.verdicts import Judged
 from dnres.harness.records import Size
-from dnres.harness.scoring.scores import RESOLUTION, mostly_solved, performance_profiles, typical_seconds
-from dnres.harness.scoring.tables import AXIS_WORDS, by_instance
+from dnres.harness.scoring.profiles import performance_profiles, quality_profiles, target_profiles
+from dnres.harness.scoring.scores import RESOLUTION, Field, mostly_solved, typical_real_seconds
+from dnres.harness.tables import AXIS_WORDS, by_instance
 from dnres.report.page import PALETTE, figure_svg, new_figure
 from dnres.report.run.trend import Point
 
@@ -24,11 +27,11 @@ CONVERGENCE_PLOTS = 6
 
 _COLOURS = (*PALETTE, "#8c510a", "#9aa800", "#000000")
 _MOST_PERCENT = 2000
+_FINEST_PERCENT = 0.01
 _MARKERS = (("o", "●"), ("s", "■"), ("^", "▲"), ("D", "◆"), ("v", "▼"))
-_HALF_WIDTH = (5.2, 3.1)
+_HALF_WIDTH, _FULL_WIDTH = (5.2, 3.1), (10.5, 3.4)
 
-Field = Mapping[str, Sequence[Judged]]
-"""One instance's runs, by entrant."""
+Profiles = Mapping[str, Sequence[float]]
 
 
 class Look(NamedTuple):
@@ -36,10 +39,21 @@ class Look(NamedTuple):
     marker: str
     glyph: str
 
+    @property
+    def style(self) -> dict[str, Any]:
+        return {"color": self.colour, "marker": self.marker, "markersize": 6, "linewidth": 1.7}
+
 
 class Plot(NamedTuple):
     caption: str
-    svg: Markup
+    draw: Callable[[Axes], None]
+    size: tuple[float, float] = _HALF_WIDTH
+
+    @property
+    def svg(self) -> Markup:
+        with new_figure(*self.size) as figure:
+            self.draw(figure.subplots())
+            return figure_svg(figure, self.caption)
 
 
 def looks_of(entrants: Sequence[str]) -> dict[str, Look]:
@@ -49,20 +63,52 @@ def looks_of(entrants: Sequence[str]) -> dict[str, Look]:
     }
 
 
-def profile_plot(run: Run, looks: Mapping[str, Look]) -> Markup | None:
+def proof_plots(run: Run, looks: Mapping[str, Look]) -> list[Plot]:
     profiles = performance_profiles(run)
-    if not (finite := [ratio for ratios in profiles.values() for ratio in ratios if ratio < math.inf]):
-        return None
-    end = 2 * max(finite)
-    with new_figure(10.5, 3.6) as figure:
-        axes = figure.subplots()
-        for name, ratios in profiles.items():
-            steps = sorted({1.0, end, *(ratio for ratio in ratios if ratio < math.inf)})
-            shares = [100 * sum(ratio <= step for ratio in ratios) / len(ratios) for step in steps]
-            axes.step(steps, shares, where="post", markevery=[-1], clip_on=False, **_line(looks[name]))
-        axes.set(xlim=(1, end), ylim=(-2, 102), xlabel="Time over the fastest entrant's", ylabel="Solved, %")
-        _logarithmic(axes, "x")
-        return figure_svg(figure, "Performance profiles")
+    if not (ratios := _finite(profiles)):
+        return []
+
+    def draw(axes: Axes) -> None:
+        _distributions(axes, profiles, looks, 1.0, 2 * max(ratios))
+        axes.set(xlabel="Time over the fastest entrant's", ylabel="Solved, %")
+
+    return [Plot("Time to a proven optimum", draw, _FULL_WIDTH)]
+
+
+def quality_plots(run: Run, looks: Mapping[str, Look]) -> list[Plot]:
+    percents = {name: [100 * gap for gap in gaps] for name, gaps in quality_profiles(run).items()}
+    times = target_profiles(run)
+
+    def draw_gaps(axes: Axes) -> None:
+        _distributions(axes, percents, looks, _FINEST_PERCENT, 100)
+        axes.set(xlabel="Gap to the best plan known, %", ylabel="Within that gap, %")
+
+    def draw_times(axes: Axes) -> None:
+        _distributions(axes, times, looks, min(_finite(times)) / 2, 2 * max(_finite(times)))
+        axes.set(xlabel="Seconds", ylabel="On target, %")
+
+    both = [
+        (percents, Plot("Quality of the plans", draw_gaps)),
+        (times, Plot(f"Time to a plan within {100 * run.manifest.target:g}% of the best", draw_times)),
+    ]
+    return [plot for profiles, plot in both if _finite(profiles)]
+
+
+def _finite(profiles: Profiles) -> list[float]:
+    return [value for values in profiles.values() for value in values if value < math.inf]
+
+
+def _distributions(
+    axes: Axes, profiles: Profiles, looks: Mapping[str, Look], start: float, end: float
+) -> None:
+    """Curves often coincide, so each has its marker at a place of its own."""
+    for place, (name, values) in enumerate(profiles.items()):
+        marked = start * (end / start) ** ((place + 0.5) / len(profiles))
+        steps = sorted({start, marked, end, *(value for value in values if start < value < end)})
+        shares = [100 * sum(value <= step for value in values) / len(values) for step in steps]
+        axes.step(steps, shares, where="post", markevery=[steps.index(marked)], **looks[name].style)
+    axes.set(xlim=(start, end), ylim=(-4, 104))
+    _logarithmic(axes, "x")
 
 
 def convergence_plots(run: Run, looks: Mapping[str, Look]) -> list[Plot]:
@@ -76,55 +122,56 @@ def convergence_plots(run: Run, looks: Mapping[str, Look]) -> list[Plot]:
         name: sum(runs[0].measurement.seconds for runs in field.values()) for name, field in fields.items()
     }
     hardest = sorted(fields, key=lambda name: -effort[name])[:CONVERGENCE_PLOTS]
-    return [Plot(name, _convergence(name, field, looks)) for name, field in fields.items() if name in hardest]
+    return [
+        Plot(f"Convergence on {name}", partial(_convergence, field=field, looks=looks))
+        for name, field in fields.items()
+        if name in hardest
+    ]
 
 
 def _has_progress(run: Judged) -> bool:
-    return run.verdict != "skipped" and bool(run.measurement.trace and run.best)
+    return run.verdict == "correct" and bool(run.best)
 
 
-def _convergence(instance: str, field: Field, looks: Mapping[str, Look]) -> Markup:
-    with new_figure(*_HALF_WIDTH) as figure:
-        axes = figure.subplots()
-        for name, (run, *_) in field.items():
-            times, incumbents, bounds = zip(*run.measurement.trace, strict=True)
-            for values, style in ((incumbents, "-"), (bounds, "--")):
-                seconds = [max(time, RESOLUTION) for time in times]
-                above = _percent_above(values, run.best or 1.0)
-                axes.step(seconds, above, where="post", ls=style, markevery=[-1], **_line(looks[name]))
-        axes.set_yscale("symlog", linthresh=1, linscale=0.6)
-        ticks = [-100, -10, -1, 0, 1, 10, 100, 1000]
-        axes.set_yticks(ticks, [f"{tick:+}%" if tick else "best" for tick in ticks])
-        axes.set(ylim=(-160, 1.5 * _MOST_PERCENT), xlabel="Seconds")
-        _logarithmic(axes, "x")
-        return figure_svg(figure, f"Convergence on {instance}")
-
-
-def _percent_above(values: Sequence[float | None], best: float) -> list[float]:
-    """A point that leaves a value out does not withdraw it. A far worse plan stays at the top edge."""
-    percents = [math.nan]
-    for value in values:
-        percents.append(percents[-1] if value is None else min(100 * (value / best - 1), _MOST_PERCENT))
-    return percents[1:]
+def _convergence(axes: Axes, field: Field, looks: Mapping[str, Look]) -> None:
+    for name, (run, *_) in field.items():
+        found, best = run.measurement, run.best or 1.0
+        for steps, dashes in ((progress.plans(found), "-"), (progress.bounds(found), "--")):
+            if steps:
+                steps = [*steps, (found.seconds, steps[-1][1])]
+                seconds = [max(time, RESOLUTION) for time, _ in steps]
+                # A far worse plan stays at the top edge.
+                above = [min(100 * (value / best - 1), _MOST_PERCENT) for _, value in steps]
+                axes.step(seconds, above, where="post", ls=dashes, markevery=[-1], **looks[name].style)
+    axes.set_yscale("symlog", linthresh=1, linscale=0.6)
+    ticks = [-100, -10, -1, 0, 1, 10, 100, 1000]
+    axes.set_yticks(ticks, [f"{tick:+}%" if tick else "best" for tick in ticks])
+    axes.set(ylim=(-160, 1.5 * _MOST_PERCENT), xlabel="Seconds")
+    _logarithmic(axes, "x")
 
 
 def scaling_plots(run: Run, looks: Mapping[str, Look]) -> list[Plot]:
     """One for each group with a `scaling` axis; without any, all instances by their overall size."""
     fields = by_instance(run)
-    plots = []
+    plots, axes_used = [], [series.axis for series in run.manifest.series]
     for number, series in enumerate(run.manifest.series, start=1):
-        shown = [fields[name] for name in series.instances if name in fields]
-        sizes = [getattr(_size(field), series.axis) for field in shown]
+        shown = [
+            (getattr(_size(fields[name]), series.axis), fields[name])
+            for name in series.instances
+            if name in fields
+        ]
         words = AXIS_WORDS[series.axis]
         if shown:
-            svg = _scaling(
-                list(zip(sizes, shown, strict=True)), words, looks, f"Growth {number}, with {words}"
+            caption = f"Growth with {words}" + (
+                f" (series {number})" if axes_used.count(series.axis) > 1 else ""
             )
-            plots.append(Plot(f"Growth with {words}", svg))
+            plots.append(
+                Plot(caption, partial(_scaling, fields=shown, words=words, looks=looks, joined=True))
+            )
     overall = [(_size(field).nodes * _size(field).scenarios, field) for field in fields.values()]
     if not plots and len({size for size, _ in overall}) > 1:
-        svg = _scaling(overall, "nodes times scenarios", looks, "Time by size", joined=False)
-        plots.append(Plot("Time by size", svg))
+        draw = partial(_scaling, fields=overall, words="nodes times scenarios", looks=looks, joined=False)
+        plots.append(Plot("Time by size", draw, _FULL_WIDTH))
     return plots
 
 
@@ -133,49 +180,38 @@ def _size(field: Field) -> Size:
 
 
 def _scaling(
-    fields: Sequence[tuple[float, Field]],
-    words: str,
-    looks: Mapping[str, Look],
-    title: str,
-    joined: bool = True,
-) -> Markup:
+    axes: Axes, fields: Sequence[tuple[float, Field]], words: str, looks: Mapping[str, Look], joined: bool
+) -> None:
     sizes = sorted({size for size, _ in fields})
-    with new_figure(*(_HALF_WIDTH if joined else (10.5, 3.6))) as figure:
-        axes = figure.subplots()
-        for name, look in looks.items():
-            ran = [(size, field[name]) for size, field in fields if name in field]
-            points = [(size, runs) for size, runs in ran if runs[0].verdict != "skipped"]
-            for size, runs in points:
-                fill = look.colour if mostly_solved(runs) else "white"
-                axes.plot(size, typical_seconds(runs), markerfacecolor=fill, zorder=3, **_line(look))
-            if joined:
-                steps = sorted({size for size, _ in points})
-                times = [
-                    median(typical_seconds(runs) for size, runs in points if size == step) for step in steps
-                ]
-                axes.plot(steps, times, color=look.colour)
-        if sizes[0] > 0 and sizes[-1] >= 10 * sizes[0]:
-            _logarithmic(axes, "x")
-        elif len(sizes) < 10:
-            axes.set_xticks(sizes)
-        axes.set(xlabel=words[0].upper() + words[1:], ylabel="Seconds")
-        _logarithmic(axes, "y")
-        return figure_svg(figure, title)
+    for name, look in looks.items():
+        ran = [(size, field[name]) for size, field in fields if name in field]
+        points = [(size, runs) for size, runs in ran if runs[0].verdict != "skipped"]
+        for size, runs in points:
+            fill = look.colour if mostly_solved(runs) else "white"
+            axes.plot(size, typical_real_seconds(runs), markerfacecolor=fill, zorder=3, **look.style)
+        if joined:
+            steps = sorted({size for size, _ in points})
+            times = [
+                median(typical_real_seconds(runs) for size, runs in points if size == step) for step in steps
+            ]
+            axes.plot(steps, times, color=look.colour)
+    if sizes[0] > 0 and sizes[-1] >= 10 * sizes[0]:
+        _logarithmic(axes, "x")
+    elif len(sizes) < 10:
+        axes.set_xticks(sizes)
+    axes.set(xlabel=words[0].upper() + words[1:], ylabel="Seconds")
+    _logarithmic(axes, "y")
 
 
-def trend_plot(trend: Mapping[str, Sequence[Point]], count: int, looks: Mapping[str, Look]) -> Markup:
-    with new_figure(10.5, 3.2) as figure:
-        axes = figure.subplots()
+def trend_plots(trend: Mapping[str, Sequence[Point]], count: int, looks: Mapping[str, Look]) -> list[Plot]:
+    def draw(axes: Axes) -> None:
         for name, points in trend.items():
             times = [max(point.seconds, RESOLUTION) for point in points]
-            axes.plot([point.position for point in points], times, **_line(looks[name]))
+            axes.plot([point.position for point in points], times, **looks[name].style)
         axes.set(xticks=range(1, count + 1, 1 + count // 30), xlabel="Run", ylabel="Seconds")
         _logarithmic(axes, "y")
-        return figure_svg(figure, "Trend across runs")
 
-
-def _line(look: Look) -> dict[str, Any]:
-    return {"color": look.colour, "marker": look.marker, "markersize": 6, "linewidth": 1.7}
+    return [Plot("Time across runs", draw, _FULL_WIDTH)] if trend else []
 
 
 def _logarithmic(axes: Axes, which: str) -> None:

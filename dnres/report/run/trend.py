@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from dnres.harness import Run
 from dnres.harness.folders.run import grouped
-from dnres.harness.scoring.scores import shifted_geometric_mean
-from dnres.harness.scoring.tables import NOTHING, Table, figure
+from dnres.harness.judging.quality import primal_gap
+from dnres.harness.scoring.scores import real_seconds, shifted_geometric_mean
+from dnres.harness.tables import NOTHING, Table, figure, percent
 
 
 class Point(NamedTuple):
@@ -18,11 +20,18 @@ class Point(NamedTuple):
     solved: int
     runs: int
     wrong: int
+    gap: float | None
+    """The mean gap to the best plan of any folder, for an entrant that proves nothing in any."""
 
 
 def trend_of(runs: Sequence[Run], shift: float) -> dict[str, list[Point]]:
     """For the last run's entrants, on the problems that all folders with that entrant share."""
-    fields = [grouped(run.attempted, lambda run: run.entrant) for run in runs]
+    known = {problem: facts for run in runs for problem, facts in run.manifest.known.items()}
+    plans = [measurement for run in runs for measurement in (*run.measurements, *run.checks)]
+    rejudged = [
+        Run.of(run.manifest.model_copy(update={"known": known}), run.measurements, plans) for run in runs
+    ]
+    fields = [grouped(run.attempted, lambda run: run.entrant) for run in rejudged]
     trend = {}
     for entrant in fields[-1]:
         history = {
@@ -33,12 +42,15 @@ def trend_of(runs: Sequence[Run], shift: float) -> dict[str, list[Point]]:
         shared = set.intersection(*map(set, history.values()))
         if len(history) < 2 or not shared:
             continue
-        points = []
+        points, proves = [], any(run.solved for field in fields for run in field.get(entrant, ()))
         for position, problems in history.items():
             counted = [run for problem in sorted(shared) for run in problems[problem]]
-            seconds = shifted_geometric_mean((run.charged_seconds for run in counted), shift)
+            seconds = shifted_geometric_mean(
+                (run.charged_seconds if proves else real_seconds(run) for run in counted), shift
+            )
+            gap = None if proves else fmean(map(primal_gap, counted))
             solved, wrong = sum(run.solved for run in counted), sum(run.verdict == "wrong" for run in counted)
-            points.append(Point(position, seconds, solved, len(counted), wrong))
+            points.append(Point(position, seconds, solved, len(counted), wrong, gap))
         trend[entrant] = points
     return trend
 
@@ -46,7 +58,8 @@ def trend_of(runs: Sequence[Run], shift: float) -> dict[str, list[Point]]:
 def trend_table(trend: dict[str, list[Point]], count: int) -> Table:
     def cell(point: Point) -> str:
         wrong = f", {point.wrong} WRONG" if point.wrong else ""
-        return f"{figure(point.seconds)} ({point.solved} of {point.runs}{wrong})"
+        score = f"{point.solved} of {point.runs}" if point.gap is None else f"{percent(point.gap)} off"
+        return f"{figure(point.seconds)} ({score}{wrong})"
 
     positions = tuple(range(1, count + 1))
     rows = []
@@ -55,6 +68,6 @@ def trend_table(trend: dict[str, list[Point]], count: int) -> Table:
         rows.append([entrant, *(cells.get(position, NOTHING) for position in positions)])
     note = (
         "The shifted geometric mean in seconds, and the runs solved, on the instances that the folders "
-        "share. Times are as measured, not calibrated."
+        "share. For an entrant that proves nothing, its real time and mean gap. Times are not calibrated."
     )
     return Table("Trend", ["Entrant", *(f"Run {position}" for position in positions)], rows, positions, note)

@@ -1,29 +1,32 @@
-"""Putting a benchmark's tables and plots on a page, or its tables in Markdown."""
+"""Putting a benchmark on a page, its tables in Markdown or LaTeX, or its plots in a PDF."""
 
 from __future__ import annotations
 
 import dataclasses
-import os
+import shlex
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import median
 
 from dnres.errors import InputError
 from dnres.files import write_text
-from dnres.harness import Run, leaderboard, load_run
-from dnres.harness.scoring import markdown, tables
+from dnres.harness import Run, leaderboard, load_run, tables
+from dnres.harness.folders.merging import folder_names
 from dnres.harness.scoring.scores import check_shift
-from dnres.harness.scoring.tables import Table, figure
+from dnres.harness.tables import Table, figure, latex, markdown
 from dnres.report.page import render_page
 from dnres.report.run import plots
+from dnres.report.run.pdf import write_pdf
 from dnres.report.run.trend import trend_of, trend_table
 
 
 def write_run_report(runs: Sequence[Path], out: Path, shift: float | None = None) -> None:
     """The last run is the subject, and all make the trend. `shift` replaces the one that it was run with."""
-    writers = {".html": _page, ".htm": _page, ".md": _summary}
+    writers = {".html": _page, ".htm": _page, ".md": _summary, ".tex": _latex, ".pdf": _pdf}
     if out.suffix.lower() not in writers:
-        raise InputError(f"{out}: the report of a benchmark run is a .html page or a .md summary")
+        raise InputError(
+            f"{out}: the report of a benchmark run is a .html page, a .md summary, .tex tables or .pdf plots"
+        )
     history = [load_run(path) for path in runs]
     if not history[-1].runs:
         raise InputError(f"{runs[-1]}: holds no finished run yet; `dnres bench` resumes it")
@@ -31,56 +34,77 @@ def write_run_report(runs: Sequence[Path], out: Path, shift: float | None = None
         check_shift(shift)
         manifest = history[-1].manifest.model_copy(update={"shift": shift})
         history[-1] = dataclasses.replace(history[-1], manifest=manifest)
-    names = [Path(os.path.abspath(path)).name for path in runs]  # noqa: PTH100 - keeps a link's own name
-    write_text(out, writers[out.suffix.lower()](history, _folders_table(names, history)))
+    writers[out.suffix.lower()](_Report(history, folder_names(runs)), out)
 
 
-def _page(history: list[Run], folders: Table) -> str:
-    run = history[-1]
-    looks = plots.looks_of([row.entrant for row in leaderboard(run) if row.runs])
-    trend = trend_of(history, run.manifest.shift)
-    return render_page(
-        "run.html",
-        run=run,
-        headline=tables.headline(run),
-        looks=looks,
-        leaderboard=tables.leaderboard_table(run),
-        trouble=tables.trouble_table(run),
-        times=tables.times_table(run),
-        ratios=tables.ratio_tables(run),
-        spread=tables.spread_table(run),
-        growth=tables.growth_tables(run),
-        profile=plots.profile_plot(run, looks),
-        convergence=plots.convergence_plots(run, looks),
-        scaling=plots.scaling_plots(run, looks),
-        folders=folders,
-        trend=trend_table(trend, len(history)),
-        trend_plot=plots.trend_plot(trend, len(history), looks) if trend else None,
-        conditions=_conditions(run),
-    )
+class _Report:
+    """The tables and plots of each section, in the order of the page. None is empty."""
+
+    def __init__(self, history: list[Run], names: list[str]) -> None:
+        self.run = run = history[-1]
+        self.folders = len(history)
+        self.caveat = tables.mixed_origin(run)
+        self.looks = looks = plots.looks_of([row.entrant for row in leaderboard(run) if row.runs])
+        trend = trend_of(history, run.manifest.shift)
+        sections = {
+            "leaderboard": [
+                tables.leaderboard_table(run),
+                tables.speed_table(run),
+                tables.machines_table(run),
+            ],
+            "trouble": [tables.trouble_table(run), tables.marks_table(run)],
+            "results": [
+                tables.times_table(run),
+                tables.build_table(run),
+                *tables.ratio_tables(run),
+                tables.spread_table(run),
+            ],
+            "scaling": tables.growth_tables(run),
+            "trend": [trend_table(trend, len(history)), _folders_table(names, history)]
+            if history[1:]
+            else [],
+        }
+        self.tables = {name: [table for table in shown if table.rows] for name, shown in sections.items()}
+        self.plots = {
+            "proofs": plots.proof_plots(run, looks),
+            "quality": plots.quality_plots(run, looks),
+            "convergence": plots.convergence_plots(run, looks),
+            "scaling": plots.scaling_plots(run, looks) if run.attempted else [],
+            "trend": plots.trend_plots(trend, len(history), looks),
+        }
+
+    @property
+    def all_tables(self) -> list[Table]:
+        return [table for shown in self.tables.values() for table in shown]
 
 
-def _summary(history: list[Run], folders: Table) -> str:
-    run = history[-1]
-    shown = [
-        tables.leaderboard_table(run),
-        tables.trouble_table(run),
-        tables.times_table(run),
-        *tables.ratio_tables(run),
-        *tables.growth_tables(run),
-        tables.spread_table(run),
-        trend_table(trend_of(history, run.manifest.shift), len(history)),
-        *([folders] if len(history) > 1 else []),
-    ]
+def _page(report: _Report, out: Path) -> None:
+    facts = {"headline": tables.headline(report.run), "conditions": _conditions(report.run)}
+    write_text(out, render_page("run.html", **vars(report), **facts))
+
+
+def _summary(report: _Report, out: Path) -> None:
+    run = report.run
     parts = [
         f"# Benchmark: {markdown.escape(run.manifest.suite)}",
         markdown.escape(run.manifest.description),
         f"**{tables.headline(run)}**",
-        *(table.to_markdown() for table in shown if table.rows),
+        markdown.escape(report.caveat),
+        *(table.to_markdown() for table in report.all_tables),
         "## Conditions",
         "\n".join(f"- {name}: {markdown.escape(text)}" for name, text in _conditions(run).items()),
     ]
-    return "\n\n".join(filter(None, parts)) + "\n"
+    write_text(out, "\n\n".join(filter(None, parts)) + "\n")
+
+
+def _latex(report: _Report, out: Path) -> None:
+    write_text(out, latex.document(report.all_tables, report.caveat))
+
+
+def _pdf(report: _Report, out: Path) -> None:
+    if not (shown := [plot for section in report.plots.values() for plot in section]):
+        raise InputError(f"{out}: no run found a plan, so there is nothing to plot")
+    write_pdf(shown, report.looks, report.caveat, out)
 
 
 def _distinct(texts: Iterable[str | None], separator: str = ", ") -> str:
@@ -116,6 +140,10 @@ def _conditions(run: Run) -> dict[str, str]:
         "Gap": _distinct(str(each.options.get("gap")) for each in runs),
         "Solver threads": _distinct(str(each.options.get("threads")) for each in runs),
     }
+    if commands := {each.method: shlex.join(each.command) for each in runs if each.command}:
+        conditions["Programs"] = "; ".join(f"{name}: {command}" for name, command in commands.items())
+    if completed := [each.entrant for each in runs if each.command and "completed" in "".join(each.notes)]:
+        conditions["Answers"] = f"dnres completed the answers of {_distinct(completed)}, off the clock."
     if overheads:
         conditions["Overhead"] = (
             f"{figure(median(overheads))} s a run (median; at most {figure(max(overheads))} s) for starting "

@@ -1,0 +1,119 @@
+"""One job in, one measurement out. The answer is verified here, out of the entrant's reach."""
+
+from __future__ import annotations
+
+import math
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dnres.checker import verify
+from dnres.errors import InputError
+from dnres.harness.planning.jobs import Job
+from dnres.harness.provenance import own_code_digest, this_machine
+from dnres.harness.records import FORMAT, Measurement, Progress, Request
+from dnres.harness.running.isolation import observe_method
+from dnres.harness.running.observation import Observation
+from dnres.harness.running.program import observe_program
+from dnres.methods import method_names
+from dnres.options import parse_options
+from dnres.processes import scratch_folder
+from dnres.result import Result
+
+MAX_TRACE_POINTS = 200
+MAX_LOG_BYTES = 2**24
+_VIOLATIONS_KEPT = 10
+
+
+class Finished(NamedTuple):
+    measurement: Measurement
+    result: str | None
+    """The whole result as JSON, if it was asked for or fails verification."""
+    log: str | None = None
+
+
+def execute(job: Job) -> Finished:
+    start = time.monotonic()
+    observe = observe_program if job.program else observe_method
+    if job.keep_log:
+        with scratch_folder() as folder:
+            seen, log = observe(job, folder / "log"), _read_log(folder / "log")
+    else:
+        seen, log = observe(job, None), None
+    result = seen.result
+    if result:
+        seen.facts |= _answer(job, result, seen.facts.get("violations", ()))
+        seen.trace.append((seen.seconds, result.objective, result.bound))
+    measurement = _measurement(seen, time.monotonic() - start)
+    wanted = job.keep_result or measurement.violations
+    return Finished(measurement, result.to_json() if result and wanted else None, log)
+
+
+def execute_remotely(job: Job) -> Finished:
+    """A run's key stands for the client's code. A program brings its files; a method must match."""
+    if not job.program:
+        _check_same_code(job.request)
+    return execute(job)
+
+
+def _check_same_code(request: Request) -> None:
+    if request.method not in method_names():
+        raise InputError(f"a worker lacks the method {request.method!r}; install it on each and restart them")
+    if own_code_digest(request.method) != request.code:
+        raise InputError(
+            f"a worker's code of the method {request.method!r} differs from the one here; "
+            "install the same files on each, and the same command resumes"
+        )
+
+
+def _measurement(seen: Observation, wall_seconds: float) -> Measurement:
+    return Measurement(
+        **dict(seen.request),
+        **seen.facts,
+        format=FORMAT,
+        build_seconds=round(seen.build_seconds, 6),
+        solve_seconds=round(max(seen.seconds - seen.build_seconds, 0), 6),
+        wall_seconds=round(wall_seconds, 6),
+        peak_memory_mb=round(seen.peak_bytes / 2**20, 1),
+        calibration_seconds=round(min(seen.calibrations), 6) if seen.calibrations else None,
+        trace=thinned(seen.trace),
+        machine=this_machine(),
+        finished_at=datetime.now(UTC).isoformat(timespec="seconds"),
+    )
+
+
+def _answer(job: Job, result: Result, found_before: tuple[str, ...]) -> dict[str, Any]:
+    # The options decide the scenarios and the gap, so the method's own copy of them is not trusted.
+    as_asked = result.model_copy(update={"options": parse_options(job.request.options)})
+    violations = found_before or (verify(job.instance, as_asked).violations if result.has_plan else ())
+    return {
+        **result.model_dump(include={"status", "objective", "bound", "gap", "allocation", "work", "notes"}),
+        "verified": result.has_plan and not violations,
+        "violations": tuple(map(str, violations[:_VIOLATIONS_KEPT])),
+    }
+
+
+def thinned(trace: list[Progress]) -> tuple[Progress, ...]:
+    """Evenly spaced points, and those on which scores turn: the first and best plan, and the best bound."""
+    if not trace:
+        return ()
+    plans = [(cost, place) for place, (_, cost, _) in enumerate(trace) if cost is not None]
+    bounds = [(-bound, place) for place, (_, _, bound) in enumerate(trace) if bound is not None]
+    decisive = {place for _, place in (*plans[:1], *sorted(plans)[:1], *sorted(bounds)[:1])}
+    step = math.ceil(len(trace) / (MAX_TRACE_POINTS - 4))
+    kept = (trace[place] for place in sorted({*range(0, len(trace), step), *decisive, len(trace) - 1}))
+    return tuple((round(seconds, 6), incumbent, bound) for seconds, incumbent, bound in kept)
+
+
+def _read_log(path: Path) -> str:
+    """Of a very long log, the start and the end."""
+    if not path.exists():
+        return ""
+    excess = path.stat().st_size - MAX_LOG_BYTES
+    with path.open("rb") as stream:
+        content = stream.read(MAX_LOG_BYTES // 2)
+        if excess > 0:
+            content += f"\n[{excess:,} bytes left out]\n".encode()
+            stream.seek(excess, 1)
+        return (content + stream.read()).decode(errors="replace")

@@ -1,0 +1,76 @@
+"""What is done for a program off the clock: writing its input, and making a result of its answer."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from dnres.checker import VerificationError, verify
+from dnres.errors import InputError
+from dnres.export import export, read_answer
+from dnres.harness.planning.jobs import Job
+from dnres.instance import save
+from dnres.options import parse_options
+from dnres.result import Outcome, Plan, Result, make_result, solved_instance
+
+
+class Desk(NamedTuple):
+    """Where one run's files lie. Ours are outside the working folder, so that no name can clash."""
+
+    folder: Path
+    has_model: bool
+
+    @property
+    def work(self) -> Path:
+        return self.folder / "work"
+
+    @property
+    def instance(self) -> Path:
+        return self.folder / "instance.json"
+
+    @property
+    def model(self) -> Path:
+        return self.folder / "model.mps"
+
+    @property
+    def answer(self) -> Path:
+        """Gurobi, for one, takes the format from the suffix. We go by the content."""
+        return self.folder / ("answer.sol" if self.has_model else "answer.json")
+
+    def publishable(self, text: str) -> str:
+        return text.replace(f"{self.work}{os.sep}", "").replace(f"{self.folder}{os.sep}", "")
+
+
+def lay_out(job: Job, desk: Desk) -> None:
+    assert job.program
+    options = parse_options(job.request.options)
+    solved = solved_instance(job.instance, options)
+    save(solved, desk.instance)
+    if desk.has_model:
+        export(solved, desk.model, "mps", formulation=options.formulation)
+    desk.work.mkdir()
+    for file in job.program.files:
+        path = desk.work / file.path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(file.content)
+        path.chmod(0o700 if file.executable or path == desk.work / job.program.run[0] else 0o600)
+
+
+def read_back(job: Job, desk: Desk) -> Result:
+    """The result as if the job's method had returned it: its status follows from the suite's gap."""
+    if not desk.answer.is_file():
+        raise InputError(f"{desk.answer} is not a file")
+    options = parse_options(job.request.options)
+    solved = solved_instance(job.instance, options)
+    # The program was given its scenarios, so it has no sample of its own to state.
+    stated = read_answer(solved, desk.answer, options.model_copy(update={"scenarios": None}))
+    stated = stated.model_copy(update={"options": stated.options.model_copy(update={"scenarios": None})})
+    plan = None
+    if stated.has_plan:
+        if not (verification := verify(solved, stated)).ok:
+            raise VerificationError(stated, verification)
+        schedules = {schedule.id: schedule for schedule in stated.scenarios}
+        plan = Plan(stated.allocation, [schedules[scenario.id] for scenario in solved.scenarios])
+    outcome = Outcome(plan, stated.bound, stated.work, stated.status == "infeasible", stated.notes)
+    return make_result(job.instance, outcome, job.request.method, options, stopped=stated.stopped)
