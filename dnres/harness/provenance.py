@@ -54,6 +54,12 @@ def _is_ours(point: metadata.EntryPoint) -> bool:
     return point.value.startswith("dnres.")
 
 
+def is_installed(method: str) -> bool:
+    """Looked up afresh, since a worker lives long."""
+    importlib.invalidate_caches()
+    return bool(metadata.entry_points(group="dnres.methods", name=method))
+
+
 def is_built_in(method: str) -> bool:
     return method in _built_in()
 
@@ -107,7 +113,6 @@ def code_files(folder: Path) -> Iterator[Path]:
 def _files_of(method: str) -> dict[str, Path]:
     """Found without importing: a method's code runs only in a process of its own."""
     point = _entry_point(method)
-    importlib.invalidate_caches()
     spec = importlib.util.find_spec(point.module.partition(".")[0])
     package = None if _is_ours(point) else point.dist
     recorded = package.files if package and package.read_text("RECORD") else None

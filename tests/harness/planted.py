@@ -35,6 +35,22 @@ def slow_to_load(instance, options, monitor):
 slow_to_load.warm_up = lambda: time.sleep(1.5)
 
 
+def evaluating(instance, options, monitor):
+    """Counts what its own call of dnres has yet to load."""
+    import dnres
+
+    before = set(sys.modules)
+    priced = dnres.evaluate(instance, {"large": "1"})
+    loaded = [name for name in set(sys.modules) - before if name.startswith(("numba", "dnres.islands"))]
+    return Outcome(Plan(priced.allocation, priced.scenarios), work={"loaded": len(loaded)})
+
+
+def flaky(instance, options, monitor):
+    if options.seed == 1 and Path(options.extra["gate"]).exists():
+        raise OSError("planted")
+    return honest(instance, options, monitor)
+
+
 def infeasible_plan(instance, options, monitor):
     der, site = instance.ders[0].id, instance.sites[0].node
     served = {load.node: 1.0 for load in instance.loads}
@@ -97,8 +113,8 @@ def unlicensed(instance, options, monitor):
 
 METHODS = [
     *(honest, slow_to_load, infeasible_plan, false_optimum, high_bound, malformed),
-    *(loosened_gap, nan_bound),
+    *(loosened_gap, nan_bound, evaluating, flaky),
     *(hang, exception, segfault, memory_hog, hungry_helper, unlicensed),
 ]
 for method in METHODS:
-    method.standalone = True
+    method.standalone = method is not evaluating

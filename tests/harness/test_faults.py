@@ -3,7 +3,7 @@
 import pytest
 
 import dnres
-from dnres.harness import load_run
+from dnres.harness import leaderboard, load_run
 from dnres.harness.conformance import MethodConformance
 from dnres.harness.planning.jobs import plan_suite
 from dnres.harness.running import isolation
@@ -48,6 +48,47 @@ def test_another_runs_plan_refutes_an_optimum_that_nobody_knows(cli, planted, tm
     assert [run.solved for run in load_run(tmp_path / "run").runs] == [False, True] * 2
     assert done.err.count("WRONG") == 1, "progress uses the plans that are in by then"
     assert len(list((tmp_path / "run/results").iterdir())) == 4
+
+
+def test_our_own_search_refutes_a_false_optimum_that_has_no_rival(cli, planted, tmp_path):
+    text = "instances = [{generate = {nodes = 5}}]\nmethods = ['false_optimum']\n"
+    command = ["bench", tmp_path / "suite.toml", "--out", tmp_path / "run"]
+    suite_file(tmp_path, text + "check_seconds = 0")
+    done = cli(*command)
+    assert (done.code, "1 solved (1 unconfirmed)" in done.out) == (0, True)
+
+    suite_file(tmp_path, text)
+    done = cli(*command)
+    assert (done.code, "0 to run" in done.err, "Checking" in done.err) == (1, True, True)
+    assert "the verified plan of our own search" in done.out
+    assert [row.entrant for row in leaderboard(load_run(tmp_path / "run"))] == ["false_optimum"]
+    again = cli(*command)
+    assert (again.code, "Checking" in again.err) == (1, False)
+    assert "wrong answer" in cli("compare", tmp_path / "run", tmp_path / "run").out
+
+
+def test_a_plug_in_is_not_timed_for_loading_our_compiled_code(planted, tmp_path):
+    [job] = plan_suite(suite_file(tmp_path, "instances = ['example4']\nmethods = ['evaluating']")).jobs
+    assert execute(job).measurement.work == {"loaded": 0}
+
+
+def test_a_suite_sets_native_options_and_keeps_the_solvers_log(cli, tmp_path):
+    text = """
+        instances = [{instance = "example4", periods = 2}]
+        methods = ["extensive"]
+        keep_logs = true
+        check_seconds = 0
+        [options]
+        formulation = "textbook"
+        heuristic_start = false
+        solver_options = { highs.presolve = "off", scip."presolving/maxrounds" = 0 }
+    """
+    done = cli("bench", suite_file(tmp_path, text), "--out", tmp_path / "run", "--json")
+    [row] = done.json["runs"]
+    assert (row["solved"], row["build_seconds"] > 0, row["solve_seconds"] > 0) == (True, True, True)
+    log = (tmp_path / "run/logs" / f"{row['key']}.log").read_text()
+    assert "Presolve is switched off" in log
+    assert "MIP start" not in log
 
 
 def test_breakdowns_are_recorded_and_the_rest_goes_on(cli, planted, tmp_path):

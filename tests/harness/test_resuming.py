@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +12,8 @@ import dnres
 from dnres.harness import load_run
 from dnres.harness.planning.jobs import plan_suite
 from tests.cluster.dask_cluster import dask_cluster, is_gone, wait_until
-from tests.harness.builders import suite_file
+from tests.harness.builders import installed, planted_methods, suite_file
+from tests.support import REPOSITORY, require
 
 ONE_RUN = "instances = ['example4']\nmethods = ['honest']\n"
 
@@ -83,6 +85,77 @@ def test_dask_survives_a_killed_worker_and_stops_with_its_client(planted, tmp_pa
             assert bench.wait(90) == 0
     assert [run.verdict for run in load_run(suite.out).runs] == ["correct"] * 3
     assert [seed for seed, _ in suite.starts()].count(1) == 2
+
+
+def test_a_dask_worker_runs_a_program_and_refuses_other_code(cli, tmp_path):
+    require(shutil.which("perl"), "needs Perl")
+    program = [
+        "bench",
+        REPOSITORY / "examples/program/suite.toml",
+        "--method",
+        "place",
+        "--instance",
+        "example4",
+    ]
+    with planted_methods(tmp_path / "theirs"), dask_cluster(tmp_path, workers=1) as cluster:
+        flags = ["--scheduler", cluster.address, "--json", "--out"]
+        [row] = cli(*program, *flags, tmp_path / "program").json["runs"]
+        assert (row["verdict"], round(row["objective"])) == ("correct", 3800)
+
+        with planted_methods(tmp_path / "ours") as ours:
+            method = ["bench", suite_file(tmp_path, ONE_RUN), *flags, tmp_path / "method"]
+            assert cli(*method).code == 0, "where the same code lies is no matter"
+            with (ours / "planted.py").open("a") as source:
+                source.write("# An edit.\n")
+            done = cli(*method)
+    assert (done.code, "a worker's code of the method 'honest' differs" in done.err) == (2, True)
+    assert not load_run(tmp_path / "method").runs
+
+
+def test_a_filter_retries_and_kept_results_each_measure_only_what_they_must(cli, planted, tmp_path):
+    suite = Gated(tmp_path)
+    suite.command[1].write_text(suite.command[1].read_text().replace("honest", "flaky").replace(", 2]", "]"))
+
+    def measured_by(*flags):
+        before = len(suite.starts())
+        done = cli(*suite.command, *flags)
+        return [seed for seed, _ in suite.starts()[before:]], done.err + done.out
+
+    seeds, said = measured_by("--seed", 0)
+    assert (seeds, "A filter left out 1 more" in said) == ([0], True)
+    measured_by("--seed", 1, "--fresh")
+    assert [run.outcome for run in load_run(suite.out).measurements] == ["finished", "crash"]
+
+    suite.gate.unlink()
+    seeds, said = measured_by()
+    assert (seeds, "--retry measures them again" in said) == ([], True)
+    assert measured_by("--retry", "--keep-results", "--seed", 1)[0] == [1]
+    seeds, said = measured_by("--keep-results")
+    assert (seeds, "results were not kept, to be measured again: 1" in said) == ([0], True)
+    assert [dnres.verify("example4", path).ok for path in (suite.out / "results").iterdir()] == [True] * 2
+    assert measured_by("--keep-results", "--retry")[0] == []
+
+
+def test_any_file_of_a_plug_ins_package_is_part_of_a_runs_key(tmp_path):
+    (package := tmp_path / "wrapper").mkdir()
+    (package / "__init__.py").touch()
+    suite = suite_file(tmp_path, ONE_RUN.replace("honest", "wrapped"))
+    with installed(tmp_path / "site", package, {"wrapped": "wrapper:solve"}) as site:
+        (site / "test_methods-1.0.dist-info/RECORD").write_text("wrapper.libs/libcore.so,,\n")
+
+        def key_after(name, content):
+            (site / name).parent.mkdir(exist_ok=True)
+            (site / name).write_bytes(content)
+            return plan_suite(suite).jobs[0].request.key
+
+        names = ("wrapper/bin/solver", "wrapper.libs/libcore.so")
+        keys = [key_after(name, content) for name in names for content in (b"\x7fELF1", b"\x7fELF2")]
+        assert len(set(keys)) == 4
+        assert (
+            key_after("wrapper/__pycache__/kernel.nbi", b"1")
+            == key_after("wrapper/run.log", b"1")
+            == keys[-1]
+        )
 
 
 def test_a_changed_instance_is_measured_again_and_a_damaged_record_too(cli, planted, tmp_path):

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from dnres.harness.records import Series, Size
+from dnres.harness.tables import Table, latex
 from dnres.report.run import write_run_report
 from tests.harness.builders import HOSTILE, measured, run_of, saved, timed_out, unanswered
 from tests.support import require
@@ -36,6 +37,7 @@ def folders(tmp_path):
         timed_out(entrant="peer", **big),
         measured("a", "liar", objective=120, bound=120),
         unanswered("skipped", "a", "absent", reason=HOSTILE, trace=[(0.1, 200, 0)]),
+        *(timed_out("a", f"extensive/solver{number} [a long preset]") for number in range(8)),
         suite=HOSTILE,
         series=[Series(axis="nodes", instances=["a", HOSTILE])],
     )
@@ -62,7 +64,13 @@ def test_the_page_works_in_chromium_and_names_stay_text(cli, folders, tmp_path):
         "plotted": ["profiles", "convergence", "scaling", "trend"],
         "deadLinks": 0,
         "clipped": 0,
-        "ranking": [name, "peer", "liar", "absent"],
+        "ranking": [
+            name,
+            "peer",
+            *(f"extensive/solver{n} [a long preset]" for n in range(8)),
+            "liar",
+            "absent",
+        ],
     }
 
 
@@ -91,6 +99,30 @@ def test_the_summary_has_ratios_wrong_answers_and_the_trend(folders, tmp_path):
 def test_a_run_with_little_to_show_still_has_a_page(tmp_path, measurement):
     write_run_report([saved(run_of(measurement), tmp_path)] * 2, tmp_path / "page.html")
     assert "1 run: " in (tmp_path / "page.html").read_text()
+
+
+def test_tables_come_as_latex_in_which_names_stay_text(cli, folders, tmp_path):
+    assert cli("report", *folders, "--out", tmp_path / "tables.tex").code == 0
+    text = (tmp_path / "tables.tex").read_text()
+    assert text.count(r"\begin{table}") == text.count(r"\bottomrule") >= 6
+    assert r"peer & 2 & 1 (1\dag{}) & 2 & 2 & 0 & 0.00\% & 25.5 & 25.5 \\" in text
+    assert r"\textbar{}{*}{[}a{]}(b){*}\&amp;\$x\textasciicircum{}\${[}U+0007{]}" in text
+    assert latex.escape("\\input{x}\n--é東") == r"\textbackslash{}input\{x\} -{}-é{[}U+6771{]}"
+
+
+def test_plots_come_as_a_pdf_without_type_3_fonts(cli, folders, tmp_path):
+    assert cli("report", *folders, "--out", tmp_path / "plots.pdf").code == 0
+    content = (tmp_path / "plots.pdf").read_bytes()
+    assert (content[:5], b"/Type3" in content) == (b"%PDF-", False)
+    assert len(re.findall(rb"/Type /Page\b", content)) == 7
+
+
+def test_a_wide_table_comes_in_parts_that_lose_no_cell():
+    table = Table.of_figures("t", ["name", *"abcde"], [["x", *"12345"]], "note")
+    assert [(part.rows[0], part.numeric, part.note) for part in table.narrowed(4)] == [
+        (["x", *"123"], (1, 2, 3), "note"),
+        (["x", *"45"], (1, 2), ""),
+    ]
 
 
 def test_an_empty_run_or_an_unknown_suffix_is_refused(cli, folders, tmp_path):

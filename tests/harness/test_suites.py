@@ -49,6 +49,47 @@ def test_the_axes_are_crossed_but_solvers_only_where_they_are_used(tmp_path):
     assert all(run.options["solver"] == (run.solver or "highs") for run in planned)
 
 
+def test_each_solver_gets_its_own_native_options(tmp_path):
+    text = """
+        instances = ["example4"]
+        methods = ["search", "extensive"]
+        solvers = ["highs", "cplex", "cbc"]
+        options.solver_options = { highs.presolve = "off", cplex.emphasis.mip = 1 }
+    """
+    assert {run.entrant: run.options.get("solver_options") for run in requests(tmp_path, text)} == {
+        "search": None,
+        "extensive/highs": {"presolve": "off"},
+        "extensive/cplex": {"emphasis.mip": 1},
+        "extensive/cbc": None,
+    }
+
+
+@pytest.mark.parametrize(
+    ("flags", "count"),
+    [
+        (["--instance", "small-*"], 2 * 6 * 2),
+        (["--instance", "example4,small-1", "--seed", 2], 2 * 6),
+        (["--method", "search", "--method", "extensive/scip [b]"], 3 * 3 * 2),
+        (["--solver", "scip", "--preset", "a"], 3 * 2),
+        (["--method", "serch"], "did you mean 'search'"),
+        (["--method", "search", "--solver", "scip"], "no run of the suite passes all"),
+    ],
+)
+def test_a_suite_is_filtered_from_the_command_line(cli, tmp_path, flags, count):
+    text = """
+        instances = ["example4", "small-1", "small-2"]
+        methods = ["search", "extensive"]
+        solvers = ["highs", "scip"]
+        seeds = [1, 2]
+        presets = { a = {}, b = { gap = 0.1 } }
+    """
+    done = cli("bench", suite_file(tmp_path, text), "--dry-run", "--json", *flags)
+    if isinstance(count, int):
+        assert len(done.json["runs"]) == count
+    else:
+        assert (done.code, count in done.err) == (2, True)
+
+
 def test_groups_inherit_and_share_runs(tmp_path):
     text = SOUND + "time_limit = 9\n[[group]]\n[[group]]\nmethods = ['search', 'spread']\nscaling = 'ders'"
     assert [(run.entrant, run.time_limit) for run in requests(tmp_path, text)] == [
@@ -99,6 +140,11 @@ def test_optima_are_matched_by_content_and_never_by_name(tmp_path):
         (SOUND + "options.scenarios = 5", "failure_probability"),
         (SOUND + "presets.p.gapp = 1", "presets.p: gapp: unknown key; did you mean 'gap'"),
         (SOUND + "presets.p.formulation = 'strng'", "did you mean 'strong'"),
+        (SOUND + "options.solver_log = 'x'", "keep_logs"),
+        (SOUND + "options.solver_options = 1", "should be a table"),
+        (SOUND + "options.solver_options.highs = 1", "should be a table"),
+        (SOUND.replace("search", "extensive") + "options.solver_options.presolv = 'off'", "'presolve'"),
+        (SOUND + "target = 1", "target"),
         (SOUND + "ratios_to = ['benders']", "no entrant"),
         (SOUND + "[[group]]\nmethods = ['serch']", "group[0].methods: unknown method 'serch'"),
         (SOUND + "[[group]]\n[[group]]\ntime_limit = 1", "comes twice"),

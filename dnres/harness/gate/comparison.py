@@ -165,7 +165,7 @@ def _obstacles(base: Sequence[Judged], new: Sequence[Judged], rules: Rules) -> I
 
 
 def _changed_options(base: Judged, new: Judged) -> Iterator[Issue]:
-    before, now = base.measurement.options, new.measurement.options
+    before, now = ({"solver_options": {}, **run.measurement.options} for run in (base, new))
     if changes := [
         f"{key} {before[key]} to {now[key]}" for key in before if now.get(key, before[key]) != before[key]
     ]:

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 from dnres.checker import verify
 from dnres.errors import InputError
 from dnres.harness.planning.jobs import Job
-from dnres.harness.provenance import own_code_digest, this_machine
+from dnres.harness.provenance import is_installed, own_code_digest, this_machine
 from dnres.harness.records import FORMAT, Measurement, Progress, Request
 from dnres.harness.running.isolation import observe_method
 from dnres.harness.running.observation import Observation
 from dnres.harness.running.program import observe_program
-from dnres.methods import method_names
 from dnres.options import parse_options
 from dnres.processes import scratch_folder
 from dnres.result import Result
@@ -58,8 +57,8 @@ def execute_remotely(job: Job) -> Finished:
 
 
 def _check_same_code(request: Request) -> None:
-    if request.method not in method_names():
-        raise InputError(f"a worker lacks the method {request.method!r}; install it on each and restart them")
+    if not is_installed(request.method):
+        raise InputError(f"a worker lacks the method {request.method!r}; install it on each")
     if own_code_digest(request.method) != request.code:
         raise InputError(
             f"a worker's code of the method {request.method!r} differs from the one here; "

@@ -29,8 +29,9 @@ UNTIMED_SECONDS = 180.0
 
 def observe_method(job: Job, log: Path | None) -> Observation:
     inbox: Inbox = queue.Queue()
-    with Child(serve_job, inbox, thread_limits(job.request), log) as child:
-        child.send(job)
+    environment = thread_limits(job.request) | ({"PYTHONUNBUFFERED": "1"} if log else {})
+    with Child(serve_job, inbox, environment, log) as child:
+        child.send((job, log))
         return _Observer(job.request, child).follow(inbox)
 
 

@@ -37,7 +37,7 @@ _LATE_MILP_IMPORTS = ("dnres.recourse.milp", "dnres.solvers.checked", "dnres.sol
 
 def serve_job(channel: Channel) -> None:
     faulthandler.enable()
-    job: Job = channel.receive()
+    job, log = channel.receive()
     try:
         if job.request.solver and (missing := probe(job.request.solver).reason):
             channel.send(("skipped", missing))
@@ -45,7 +45,7 @@ def serve_job(channel: Channel) -> None:
         channel.send(("versions", software(job.request.method, job.request.solver)))
         method = _warmed_up(job.request)
         channel.send(("calibration", calibrate()))
-        _solve(job, method, channel)
+        _solve(job, method, log, channel)
     except LicenceError as error:
         channel.send(("skipped", str(error)))
     except MemoryError:
@@ -78,7 +78,7 @@ def _warm_up_dnres(uses_milp: bool) -> None:
         importlib.import_module(module)
 
 
-def _solve(job: Job, method: Method, channel: Channel) -> None:
+def _solve(job: Job, method: Method, log: Path | None, channel: Channel) -> None:
     returned = False
 
     def timed(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
@@ -97,7 +97,9 @@ def _solve(job: Job, method: Method, channel: Channel) -> None:
 
     timed.__name__ = job.request.method
     try:
-        result: Result = api.solve(job.instance, timed, on_progress=on_progress, **job.request.options)
+        result: Result = api.solve(
+            job.instance, timed, on_progress=on_progress, solver_log=log, **job.request.options
+        )
     except Exception as error:
         if not returned or isinstance(error, MemoryError):
             raise
