@@ -84,7 +84,7 @@ class Truth:
         return self.objective(self.costs_of(allocation), self.weights)
 
     @cache  # noqa: B019 - there are only two
-    def sample_optimum(self, size, sampling, repeats=30_000):
+    def sample_optimum(self, size, sampling, repeats=100_000):
         """The mean optimum of a sample, which is what the lower bound estimates. Drawn without dnres."""
         rng = np.random.default_rng(0)
         draws = rng.random((repeats, size, len(self.chances)))
