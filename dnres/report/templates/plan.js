@@ -162,7 +162,8 @@ function chartCrews() {
   const heading = (row, text) => element("b", { style: `grid-area:${row + 1}/1` }, text);
   const chart = byId("crew-chart");
   chart.parentNode.hidden = !last;
-  chart.style.gridTemplateColumns = `max-content repeat(${last}, minmax(3.2rem, 8rem))`;
+  const letters = scenario.jobs.reduce((most, [, line]) => Math.max(most, Math.min(data.lines[line].length, 14)), 4);
+  chart.style.gridTemplateColumns = `max-content repeat(${last}, minmax(${letters + 2}ch, 9rem))`;
   chart.replaceChildren(heading(0, "Period"));
   for (let period = 1; period <= last; period++) chart.append(cell(0, period, period, "period", period));
   for (const crew of new Set(scenario.jobs.map(([crew]) => crew))) chart.append(heading(crew, `Crew ${crew}`));
