@@ -1,7 +1,6 @@
-"""`dnres bench`, `dnres merge`, `dnres compare` and `dnres generate`."""
+"""`dnres bench`, `dnres merge` and `dnres compare`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +17,7 @@ _FILTERS = "Filters (repeat one, or use commas or a pattern)"
 
 
 def register(app: typer.Typer) -> None:
-    for command in (bench, merge, compare, generate):
+    for command in (bench, merge, compare):
         app.command(rich_help_panel="Benchmark")(command)
 
 
@@ -138,35 +137,3 @@ def compare(
     else:
         print_comparison(comparison)
     raise typer.Exit(0 if comparison.passed else 1)
-
-
-def generate(
-    context: typer.Context,
-    nodes: Annotated[int, Option(help="Nodes, not counting the substation.")] = 12,
-    loads: Annotated[int | None, Option(help="By default a third of the nodes.")] = None,
-    sites: Annotated[int | None, Option(help="By default half of the nodes, up to 40.")] = None,
-    ders: Annotated[int, Option(help="DERs, all of which may be placed.")] = 2,
-    crews: Annotated[int, Option(help="Repairs in a period.")] = 2,
-    periods: Annotated[int | None, Option(help="By default the number of lines.")] = None,
-    scenarios: Annotated[int, Option(help="Equally likely scenarios.")] = 5,
-    failures: Annotated[
-        int | None, Option(help="Failed lines in a scenario; by default a quarter, up to 12.")
-    ] = None,
-    capacity: Annotated[float, Option(help="All DERs' power as a share of the demand.")] = 0.85,
-    impedance: Annotated[float, Option(help="Scales r and x; more makes voltage bind.")] = 1.0,
-    varied: Annotated[bool, Option("--varied", help="Make loads and DERs unequal.")] = False,
-    seed: Annotated[int, Option(help="The same settings and seed give the same file.")] = 0,
-    name: Annotated[str | None, Option(help="By default made from the settings.")] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="By default, standard output.")] = None,
-) -> None:
-    """Make a random instance from a seed."""
-    from dnres import harness
-    from dnres.files import json_by_record
-    from dnres.instance import save
-
-    instance = harness.generate(**{key: value for key, value in context.params.items() if key != "out"})
-    if out:
-        save(instance, out)
-        say(f"Wrote {instance.name} to {out}")
-    else:
-        sys.stdout.write(json_by_record(instance.to_dict()))
