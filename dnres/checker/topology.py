@@ -33,10 +33,10 @@ class Network:
         self.substation = instance.substation
         self.ties = {tie.id: tie for tie in instance.ties}
         self._at_substation = instance.substation_lines
-        self._neighbours: dict[str, list[tuple[str, str, Line]]] = {node: [] for node in instance.tree.nodes}
+        self.neighbours: dict[str, list[tuple[str, str, Line]]] = {node: [] for node in instance.tree.nodes}
         for line in (*instance.lines, *instance.ties):
-            self._neighbours[line.from_node].append((line.to_node, line.id, line))
-            self._neighbours[line.to_node].append((line.from_node, line.id, line))
+            self.neighbours[line.from_node].append((line.to_node, line.id, line))
+            self.neighbours[line.to_node].append((line.from_node, line.id, line))
 
     def part(self, root: str, state: State) -> Part:
         """All that lines in service and closed ties join to this node."""
@@ -45,7 +45,7 @@ class Network:
             idle |= self._at_substation
         nodes, parent, feeds, loop, came_by = [root], [-1], [], None, {root: ""}
         for at, node in enumerate(nodes):
-            for other, name, line in self._neighbours[node]:
+            for other, name, line in self.neighbours[node]:
                 if name in idle or name == came_by[node]:
                     continue
                 if other in came_by:

@@ -32,7 +32,7 @@ def print_status(result: Result, notes: Iterable[str]) -> None:
         say(f"No plan. Lower bound {amount(result.bound)}")
 
 
-def print_plan(summary: PlanSummary, worth: Worth | None) -> None:
+def print_plan(summary: PlanSummary, worth: Worth) -> None:
     scenarios = counted(len(summary.cases), "scenario")
     print_status(summary.result, wording.other_notes(summary))
     say()
@@ -58,7 +58,7 @@ def _fact(label: str, text: str, style: str | None = None) -> None:
     say(f"{label:15}{text}", style)
 
 
-def _print_costs(summary: PlanSummary, worth: Worth | None) -> None:
+def _print_costs(summary: PlanSummary, worth: Worth) -> None:
     instance, result = summary.instance, summary.result
     if instance.risk:
         _fact("Objective", _plain(result.objective), "bold")
@@ -70,10 +70,7 @@ def _print_costs(summary: PlanSummary, worth: Worth | None) -> None:
         facts.append(("Lower bound", "none: this plan is not proven optimal"))
     else:
         facts.append(("Lower bound", f"{_plain(result.bound)} (gap {percent(result.gap)})"))
-    if worth:
-        facts += wording.worth_facts(worth, _plain)
-    else:
-        facts.append(("No generators", "not priced, for lack of time; dnres report prices it"))
+    facts += wording.worth_facts(worth, _plain)
     facts += wording.fresh_facts(summary)
     if summary.units.energy == "kWh":
         facts.append(("Not served", f"{summary.unserved:,.0f} kWh expected"))

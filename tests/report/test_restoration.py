@@ -10,6 +10,7 @@ from dnres.cli.plan_view import print_plan, print_scenario
 from dnres.report.plan import summarise, write_geojson, write_orders, write_page, write_tables
 from dnres.report.plan.layout import lay_out
 from dnres.report.plan.work_orders import Clock, WorkOrders
+from dnres.report.plan.worth import worth_of
 from dnres.result import Repair, make_result, make_schedule
 from tests.core.test_format_2 import DOCUMENT, dispatch
 from tests.report.reading import MARKUP, cells_of, seen_in_chromium, words_of
@@ -56,7 +57,7 @@ def test_the_figures_by_hand(summary):
 
 
 def test_the_terminal(summary, capsys):
-    print_plan(summary, None)
+    print_plan(summary, worth_of(summary))
     print_scenario(summary, summary.cases[1])
     printed = " ".join(capsys.readouterr().out.split())
     for expected in (

@@ -28,6 +28,7 @@ class Switching(NamedTuple):
 @dataclass(frozen=True)
 class Case:
     instance: Instance
+    network: Network
     scenario: Scenario
     schedule: Schedule
     probability: float
@@ -104,7 +105,7 @@ class CaseReader:
         on_grid[on_grid < self.demand.min(initial=np.inf) / 2] = 0
         unserved = float(self.demand @ outage[0]) * self.units.per_period
         supply = (on_grid, from_ders, customers_out, self._cut_off(scenario, schedule))
-        return Case(self.instance, scenario, schedule, probability, unserved, *supply), outage
+        return Case(self.instance, self.network, scenario, schedule, probability, unserved, *supply), outage
 
     def _cut_off(self, scenario: Scenario, schedule: Schedule) -> list[Load]:
         instance = self.instance

@@ -15,7 +15,7 @@ from dnres.report.plan.feeder_map import FeederMap
 from dnres.report.plan.places import Places
 from dnres.report.plan.summary import PlanSummary
 from dnres.report.plan.units import counted, number, percent
-from dnres.report.plan.worth import Worth
+from dnres.report.plan.worth import Worth, worth_of
 
 _ROWS = 12
 _SCENARIO_ROWS = 100
@@ -33,7 +33,7 @@ def write_page(summary: PlanSummary, out: Path, worth: Worth | None = None) -> N
         instance=instance,
         result=summary.result,
         units=summary.units,
-        worth=worth,
+        worth=worth or worth_of(summary),
         wording=wording,
         places=Places(instance),
         feeder=feeder,

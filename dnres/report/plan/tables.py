@@ -11,7 +11,7 @@ from dnres.report.plan.case import Case
 from dnres.report.plan.places import Places
 from dnres.report.plan.summary import PlanSummary
 from dnres.report.plan.wording import fresh_facts, warnings
-from dnres.report.plan.worth import Worth
+from dnres.report.plan.worth import Worth, worth_of
 
 
 def write_orders(summary: PlanSummary, out: Path) -> None:
@@ -21,7 +21,7 @@ def write_orders(summary: PlanSummary, out: Path) -> None:
 
 def write_tables(summary: PlanSummary, folder: Path, worth: Worth | None = None) -> list[Path]:
     tables = {
-        folder / "summary.csv": _summary(summary, worth),
+        folder / "summary.csv": _summary(summary, worth or worth_of(summary)),
         folder / "allocation.csv": _allocation(summary),
         folder / "repairs.csv": _repairs(summary),
         folder / "crews.csv": _crews(summary),
@@ -94,7 +94,7 @@ def _events(summary: PlanSummary, case: Case) -> Iterator[tuple[int, str, str | 
         yield summary.instance.horizon, "cut_off", None, None, summary.power_cut_off(case)
 
 
-def _summary(summary: PlanSummary, worth: Worth | None) -> Table:
+def _summary(summary: PlanSummary, worth: Worth) -> Table:
     result, risk, units = summary.result, summary.instance.risk, summary.units
     figures: dict[str, Cell] = {"instance": summary.instance.name, "status": result.status}
     figures |= {"objective": result.objective, "bound": result.bound, "gap": result.gap}
@@ -108,14 +108,9 @@ def _summary(summary: PlanSummary, worth: Worth | None) -> Table:
         figures |= {"customers": summary.customers, "peak_customers_out": summary.customers_out.max()}
         figures |= {column("out", units.customer_time): summary.customer_time_out}
     figures["chance_cut_off"] = sum(case.probability for case in summary.cases if case.cut_off)
-    if worth:
-        ranges = {
-            "no_generators": worth.without,
-            "saving": worth.saving,
-            "avoidable_gap": worth.avoidable_gap,
-        }
-        for name, found in ranges.items():
-            figures |= {f"{name}_low": found.low, f"{name}_high": found.high} if found else {}
+    ranges = {"no_generators": worth.without, "saving": worth.saving, "avoidable_gap": worth.avoidable_gap}
+    for name, found in ranges.items():
+        figures |= {f"{name}_low": found.low, f"{name}_high": found.high} if found else {}
     yield ["figure", "value"]
     yield from ([name, value] for name, value in figures.items())
     yield from (["fresh_storms", text] for _, text in fresh_facts(summary))

@@ -36,7 +36,7 @@ def risk_mix(instance: Instance) -> str:
 
 
 def worth_facts(worth: Worth, spell: Spell = number) -> Facts:
-    bracket = "" if worth.proven else " (from its proven bound to the best plan found)"
+    bracket = "" if worth.proven else " (not settled: from a proven bound to the best plan found)"
     yield "No generators", worth.without.text(spell) + bracket
     if worth.saving.high == 0:
         yield "Saving", "none"

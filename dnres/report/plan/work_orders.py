@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dnres.checker.schedule import operating_states
-from dnres.checker.topology import Network, State
-from dnres.errors import InputError, some
+from dnres.checker.topology import State
+from dnres.errors import InputError
 from dnres.files import write_text
 from dnres.instance import Instance, Line
 from dnres.report.csv_file import Table, column, write_csv
@@ -27,7 +27,6 @@ from dnres.report.plan.units import Units, counted, number, percent, span
 from dnres.result import Dispatch
 
 USUAL_SHIFT_HOURS = 12
-_LOADS_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,7 @@ class Task(NamedTuple):
 class Step(NamedTuple):
     period: int
     action: str
-    """`open`, `grid`, `restore`, `close`, `start`, `stop` or `loads`."""
+    """In their order: `stop`, `open`, `hold`, `grid`, `restore`, `close`, `start` or `pick_up`."""
     text: str
     line: Line | None = None
 
@@ -127,10 +126,11 @@ class WorkOrders:
 
     @cached_property
     def steps(self) -> list[Step]:
-        """Within a period, ties open before anything closes, so no step makes a loop."""
-        instance, case, network = self.instance, self.case, Network(self.instance)
+        """Within a period, ties open before anything closes, and load is dropped before any is picked up."""
+        instance, case, network = self.instance, self.case, self.case.network
         steps: list[Step] = []
-        before, running, held = State(frozenset(case.scenario.failed), frozenset(), False), set[str](), ""
+        before, running = State(frozenset(case.scenario.failed), frozenset(), False), set[str]()
+        held: dict[str, int] = {}
         for periods, state, dispatch in operating_states(instance, case.scenario, case.schedule):
             period = periods.start
             on_grid = set(network.on_grid(state).nodes)
@@ -140,14 +140,17 @@ class WorkOrders:
                 self._der_step(period, "stop", der, der in islanded) for der in sorted(running - wanted)
             ]
             steps += self._line_steps(period, "open", "Open tie {}", before.closed - state.closed)
-            if (limits := self._held_off(network, state, dispatch, wanted)) != held:
-                steps.append(Step(period, "loads", limits or "No load needs to be held off any more"))
+            allowed = self._allowances(state, dispatch, wanted)
+            less = {node: share for node, share in allowed.items() if share < held.get(node, 100)}
+            more = {node: share for node, share in allowed.items() if share > held.get(node, 100)}
+            steps += _load_steps(period, "hold", less)
             if state.live and not before.live:
                 steps.append(Step(period, "grid", "The grid is back at the substation"))
             steps += self._line_steps(period, "restore", "Put {} back in service", before.out - state.out)
             steps += self._line_steps(period, "close", "Close tie {}", state.closed - before.closed)
             steps += [self._der_step(period, "start", der, True) for der in sorted(wanted - running)]
-            before, running, held = state, wanted, limits
+            steps += _load_steps(period, "pick_up", more)
+            before, running, held = state, wanted, held | allowed
         return steps
 
     def _line_steps(self, period: int, action: str, text: str, names: frozenset[str]) -> list[Step]:
@@ -163,17 +166,14 @@ class WorkOrders:
         node = self.summary.result.allocation[der]
         return Step(period, action, f"{action.capitalize()} generator {der} at {node}{why}")
 
-    def _held_off(self, network: Network, state: State, dispatch: Dispatch, running: set[str]) -> str:
-        """The loads that a running DER reaches, but must not supply in full."""
+    def _allowances(self, state: State, dispatch: Dispatch, running: set[str]) -> dict[str, int]:
+        """For each load that has a source, the percentage that it may draw. Rounding up could overload a DER."""
         reached: set[str] = set()
-        for node in (self.summary.result.allocation[der] for der in running):
+        for node in (self.instance.substation, *(self.summary.result.allocation[der] for der in running)):
             if node not in reached:
-                reached.update(network.part(node, state).nodes)
-        shares = {load.node: dispatch.served.get(load.node, 0.0) for load in self.instance.loads}
-        shed = [node for node, share in shares.items() if node in reached and share < 1e-6]
-        cut = [f"{node} to {share:.0%}" for node, share in shares.items() if 1e-6 <= share < 0.995]
-        lists = (("Hold off loads", shed), ("Curtail", cut))
-        return ". ".join(f"{verb} {some(names, _LOADS_NAMED)}" for verb, names in lists if names)
+                reached.update(self.case.network.part(node, state).nodes)
+        nodes = (load.node for load in self.instance.loads if load.node in reached)
+        return {node: int(100 * dispatch.served.get(node, 0.0) + 1e-3) for node in nodes}
 
     def supply(self, period: int) -> str:
         units, case = self.summary.units, self.case
@@ -215,3 +215,20 @@ class WorkOrders:
         for line in map(self.instance.branches.__getitem__, self.case.unrepaired):
             what = ["unscheduled", line.id, line.from_node, line.to_node, None]
             yield [*[None] * 5, *what, *places.cells(line.from_node)]
+
+
+def _load_steps(period: int, action: str, shares: dict[str, int]) -> list[Step]:
+    """A step for each percentage, which names every load."""
+    by_share: defaultdict[int, list[str]] = defaultdict(list)
+    for node, share in shares.items():
+        by_share[share].append(node)
+    steps = []
+    for share, nodes in sorted(by_share.items()):
+        loads = f"load{'s' * (len(nodes) > 1)} {', '.join(nodes)}"
+        partly = f"Curtail {loads} to {share}%" if action == "hold" else f"Raise {loads} to {share}%"
+        steps.append(
+            Step(
+                period, action, {0: f"Hold off {loads}", 100: f"Switch on {loads} in full"}.get(share, partly)
+            )
+        )
+    return steps

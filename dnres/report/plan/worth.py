@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import heapq
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +11,8 @@ from typing import Any, NamedTuple
 from dnres import api
 from dnres.errors import InputError
 from dnres.instance import Instance
+from dnres.options import FINE_GAP
+from dnres.report.plan.case import Case
 from dnres.report.plan.summary import PlanSummary
 from dnres.report.plan.units import number
 from dnres.result import Result, is_proven
@@ -65,26 +69,44 @@ class Worth:
         return Range(*(gap and gap / max(cost - bound, gap) for cost in reversed(self.without)))
 
 
-def worth_of(summary: PlanSummary, seconds: float) -> Worth | None:
-    """Compare a plan with having no DER. None if that takes a solve, and `seconds` do not allow one."""
+def worth_of(summary: PlanSummary, seconds: float = 0.0) -> Worth:
+    """Compare a plan with having no DER. Where that takes a solve, `seconds` narrow the range."""
     instance, result = summary.instance, summary.result
     assert result.objective is not None, "a summary holds a plan"
-    if not summary.grid_returns:
-        low = high = instance.total_shed_cost * instance.horizon
-    elif not result.allocation:
-        low, high = result.bound or 0.0, result.objective
-    elif seconds <= 0:
-        return None
-    else:
-        bare = api.evaluate(instance, {}, gap=min(result.options.gap, 1e-4), time_limit=seconds)
-        if bare.objective is None:
-            return None
-        low, high = bare.bound or 0.0, bare.objective
-    if not (given := result.method == "evaluate"):  # The bound covers placing nothing.
-        low = min(max(low, result.bound or 0.0), high)
-    return Worth(
-        result.objective, result.bound, Range(high if is_proven(high, low, 0.0) else low, high), given
+    given = result.method == "evaluate"
+    # With no DER, all is dark until the grid is back.
+    low = high = instance.combined(instance.total_shed_cost * case.grid_period for case in summary.cases)
+    if summary.grid_returns:
+        high = instance.combined(cost_without_ders(case) for case in summary.cases)
+    if not given or not result.allocation:  # The bound covers placing nothing.
+        low = max(low, result.bound or 0.0)
+    if seconds > 0 and not is_proven(high, low, 0.0) and (result.allocation or result.bound is None):
+        bare = api.evaluate(instance, {}, gap=min(result.options.gap, FINE_GAP), time_limit=seconds)
+        low, high = max(low, bare.bound or 0.0), high if bare.objective is None else min(high, bare.objective)
+    without = Range(high if is_proven(high, low, 0.0) else low, high)
+    return Worth(result.objective, result.bound, without, given)
+
+
+def cost_without_ders(case: Case) -> float:
+    """Of the same repairs with no DER: a load is dark until some path of sound lines and ties reaches it."""
+    instance, horizon = case.instance, case.instance.horizon
+    if case.grid_period >= horizon:
+        return instance.total_shed_cost * horizon
+    returns = dict.fromkeys(case.scenario.failed, horizon)
+    returns |= {repair.line: repair.period for repair in case.schedule.repairs}
+    neighbours, reached, front = (
+        case.network.neighbours,
+        dict[str, int](),
+        [(case.grid_period, instance.substation)],
     )
+    while front:
+        period, node = heapq.heappop(front)
+        if node not in reached:
+            reached[node] = period
+            for other, line, _ in neighbours[node]:
+                if other not in reached:
+                    heapq.heappush(front, (max(period, returns.get(line, 0)), other))
+    return math.fsum(load.shed_cost * reached[load.node] for load in instance.loads)
 
 
 def check_fresh(instance: Instance, storms: int) -> None:
