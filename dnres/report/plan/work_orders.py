@@ -167,7 +167,7 @@ class WorkOrders:
         return Step(period, action, f"{action.capitalize()} generator {der} at {node}{why}")
 
     def _allowances(self, state: State, dispatch: Dispatch, running: set[str]) -> dict[str, int]:
-        """For each load that has a source, the percentage that it may draw. Rounding up could overload a DER."""
+        """The percentage that each load with a source may draw. Rounding up could overload a DER."""
         reached: set[str] = set()
         for node in (self.instance.substation, *(self.summary.result.allocation[der] for der in running)):
             if node not in reached:
