@@ -4,45 +4,91 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
+from statistics import pstdev
 
-from dnres.errors import InputError
-from dnres.feeders.network import Network
-from dnres.feeders.notation import Notation, marks_shown
+from dnres.errors import InputError, some
+from dnres.feeders.network import Network, significant
+from dnres.feeders.notation import AmbiguousNumberError, Notation, marks_shown
+from dnres.feeders.options import ImportOptions
 from dnres.files import read_text
 
 Positions = dict[str, dict[str, float]]
+Axes = tuple[str, str]
 
 _KM_PER_DEGREE = 111.2
 _FIELD = re.compile(r'"([^"]*)"|([^\s,]+)')
+_HEADERS = {
+    "lat": re.compile(r"(bus|node)?lat(itude)?(deg\w*|dd|n)?"),
+    "lon": re.compile(r"(bus|node)?(lon|lng|long|longitude)(deg\w*|dd|e)?"),
+    "x": re.compile(r"(bus|node|point|pos|coord)?(x|east|easting)(coord\w*|pos|m|km|ft)?"),
+    "y": re.compile(r"(bus|node|point|pos|coord)?(y|north|northing)(coord\w*|pos|m|km|ft)?"),
+    "bus": re.compile(r"(bus|node)(name|id|no|number)?"),
+    "name": re.compile("name"),
+    "id": re.compile("id"),
+}
 
 
-def read_positions(path: Path, axes: tuple[str, str]) -> tuple[Positions, list[str]]:
-    """The positions by bus in lower case, and the numbers of the lines that hold none."""
-    rows = [_fields(re.split(r"!|//", line)[0]) for line in read_text(path, fallback="cp1252").split("\n")]
-    commas = marks_shown(cell for row in rows for cell in row[1:3]) == {","}
-    notation = Notation("," if commas else ".", stated=True)
+def read_positions(path: Path, decimal: str | None, axes: Axes | None) -> tuple[Positions, list[str]]:
+    """The positions by bus in lower case, and the numbers of the lines that hold none.
+
+    `axes` are those of the OpenDSS command that loads the file.
+    """
+    lines = [re.split(r"!|//", line)[0] for line in read_text(path, fallback="cp1252").split("\n")]
+    start, columns = next(
+        ((number, found) for number, line in enumerate(lines, 1) if (found := _columns(_fields(line)))),
+        (0, dict(zip(("bus", *(axes or "xy")), range(3), strict=True))),
+    )
+    bus_at = columns.pop("bus")
+    width = len(_fields(lines[start - 1])) if start else 3
+    rows = [_fields(line, width) for line in lines[start:]]
+    data = [row for row in rows if len(row) > max(bus_at, *columns.values())]
+    marks = marks_shown(row[at] for row in data for at in columns.values())
+    # As in tables, semicolons and tabs leave the decimal mark open. For OpenDSS it is always a point.
+    if not marks and not any(mark in line for line in lines[start:] for mark in (";" if axes else ";\t")):
+        marks = {"."}
+    notation = Notation(decimal or (min(marks) if len(marks) == 1 else None), stated=bool(decimal))
     positions, unread = {}, []
-    for number, row in enumerate(rows, 1):
+    for number, row in enumerate(rows, start + 1):
         try:
-            bus, first, second = row[:3]
-            positions[bus.lower()] = {axes[0]: notation.number(first), axes[1]: notation.number(second)}
-        except ValueError:
-            if positions and any(row):  # What comes before the first position is a title or header.
+            positions[row[bus_at].lower()] = {axis: notation.number(row[at]) for axis, at in columns.items()}
+        except AmbiguousNumberError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        except (ValueError, IndexError):
+            if (positions or start) and any(row):  # What comes before the first position is a title.
                 unread.append(str(number))
     return positions, unread
 
 
-def _fields(line: str) -> list[str]:
-    for separator in ";\t":
-        if len(cells := line.split(separator)) >= 3 and all(cell.strip(", ") for cell in cells[:3]):
-            return [cell.strip(' ",') for cell in cells]
+def _fields(line: str, width: int = 3) -> list[str]:
+    """In a row that is wider than expected, several tabs are one separator."""
+    for separator in ";\t|":
+        if sum(bool(cell.strip(", ")) for cell in line.split(separator)) >= 3:
+            cells = [cell.strip().strip('",').strip() for cell in line.split(separator)]
+            aligned = separator == "\t" and len(line.rstrip().split(separator)) > width
+            return list(filter(None, cells)) if aligned else cells
+    cells = [cell.strip() for cell in line.split(",")]
+    if '"' not in line and sum(map(bool, cells)) >= 3:
+        return cells
     return [quoted or bare for quoted, bare in _FIELD.findall(line)]
 
 
-def place_buses(network: Network, path: Path, axes: tuple[str, str] = ("x", "y")) -> int:
+def _columns(row: list[str]) -> dict[str, int] | None:
+    """Where a header puts the bus and the two axes; None for any other row."""
+    words = [re.sub(r"[\W_]", "", cell.lower()) for cell in row]
+    at = {key: n for n, word in enumerate(words) for key, form in _HEADERS.items() if form.fullmatch(word)}
+    for axes in (("lat", "lon"), ("x", "y")):
+        if at.keys() >= {*axes}:
+            columns = {axis: at[axis] for axis in axes}
+            spare = min({0, 1, 2} - {*columns.values()})
+            return {"bus": at.get("bus", at.get("name", at.get("id", spare))), **columns}
+    return None
+
+
+def place_buses(network: Network, path: Path, decimal: str | None, axes: Axes | None = None) -> int:
     """Give the network's buses the positions in a file, and return how many it names."""
-    positions, unread = read_positions(path, axes)
+    positions, unread = read_positions(path, decimal, axes)
     network.note(f"Skipped lines of {path.name} that are not a bus and two numbers", unread)
     buses = dict.fromkeys(bus for branch in network.branches for bus in branch.ends)
     placed = {bus: positions[bus.lower()] for bus in buses if bus.lower() in positions}
@@ -50,25 +96,100 @@ def place_buses(network: Network, path: Path, axes: tuple[str, str] = ("x", "y")
     return len(placed)
 
 
-def require_positions(network: Network, path: Path) -> None:
-    if not place_buses(network, path):
-        raise InputError(f"{path}: names no bus of the feeder; each line should hold a bus, x and y")
+def settle_positions(network: Network, options: ImportOptions) -> None:
+    """Read `--coordinates`, tell degrees from a drawing, and measure the lines that have no length."""
+    if options.coordinates and not place_buses(network, options.coordinates, options.decimal):
+        raise InputError(
+            f"{options.coordinates}: names no bus of the feeder; each line should hold a bus, x and y"
+        )
+    as_stated = network.study.has_positions and not options.given("coordinates", "degrees", "latitude_first")
+    points = {bus: (at["x"], at["y"]) for bus, at in network.positions.items() if at.keys() >= {"x", "y"}}
+    placed = {bus: point for bus, point in points.items() if any(point)}
+    if options.degrees or options.latitude_first:
+        _take_as_degrees(network, points, options.latitude_first)
+    elif not as_stated and _fit_degrees(network, placed):
+        _take_as_degrees(network, points, latitude_first=False)
+    elif not _is_origin(list(placed.values()), 1 if as_stated else len(points) - len(placed)):
+        _unplace(network, ("x", "y"))
+    _unplace(network, ("lat", "lon"))
+    if not (as_stated and network.study.has_failure_probabilities):
+        _measure_lines(network)
 
 
-def recognise_degrees(network: Network) -> None:
-    """Take x and y for longitude and latitude if, read so, they put buses as far apart as lines are long."""
-    # Files put a bus of unknown position at 0, 0.
-    points = {bus: (at["x"], at["y"]) for bus, at in network.positions.items() if at.get("x") or at.get("y")}
+def _is_origin(others: list[tuple[float, float]], buses_there: int) -> bool:
+    """A drawing may have one bus at its origin, if the others are not far off."""
+    if len(others) < 2 or buses_there > 1:
+        return buses_there <= 1
+    extent = math.hypot(*(max(axis) - min(axis) for axis in zip(*others, strict=True)))
+    return min(math.hypot(*point) for point in others) <= 3 * extent
+
+
+def _unplace(network: Network, axes: Axes) -> None:
+    """Files put a bus of unknown position at 0, 0."""
+    unknown = [bus for bus, at in network.positions.items() if all(at.get(axis) == 0 for axis in axes)]
+    network.note("Took 0, 0 for no position", unknown)
+    for bus in unknown:
+        if rest := {axis: value for axis, value in network.positions.pop(bus).items() if axis not in axes}:
+            network.positions[bus] = rest
+
+
+def _take_as_degrees(network: Network, points: dict[str, tuple[float, float]], latitude_first: bool) -> None:
+    if not network.positions:
+        raise InputError("--degrees: the feeder has no coordinates; name a file with --coordinates")
+    for bus, point in points.items():
+        lat, lon = point if latitude_first else point[::-1]
+        if "lat" not in network.positions[bus]:
+            network.positions[bus] = {"lat": lat, "lon": lon}
+    if off := [b for b in points if abs((at := network.positions[b])["lat"]) > 90 or abs(at["lon"]) > 180]:
+        remedy = "" if latitude_first else "; if x is the latitude, pass --latitude-first"
+        raise InputError(f"--degrees: the coordinates of {some(off)} are not on the globe{remedy}")
+
+
+def _km(lon: float, lat: float, other_lon: float, other_lat: float) -> float:
+    east = ((other_lon - lon + 180) % 360 - 180) * math.cos(math.radians((lat + other_lat) / 2))
+    return _KM_PER_DEGREE * math.hypot(east, other_lat - lat)
+
+
+def _misfit(network: Network, points: dict[str, tuple[float, float]]) -> float:
+    """How unevenly distances follow line lengths, with x as longitude; infinite if they are far off."""
     if not all(abs(lon) <= 180 and abs(lat) <= 90 for lon, lat in points.values()):
-        return
-    fits = []
-    for line in network.branches:
-        if line.length_km and all(bus in points for bus in line.ends):
-            (lon, lat), (other_lon, other_lat) = (points[bus] for bus in line.ends)
-            degrees = math.hypot((other_lon - lon) * math.cos(math.radians(lat)), other_lat - lat)
-            # A line may wind, but it cannot be shorter than the distance between its ends.
-            fits.append(0.4 < _KM_PER_DEGREE * degrees / line.length_km < 1.1)
-    if sum(fits) > 0.75 * len(fits):
-        others = {bus: at for bus, at in network.positions.items() if "x" not in at}
-        network.positions = others | {bus: {"lat": lat, "lon": lon} for bus, (lon, lat) in points.items()}
+        return math.inf
+    lines = [b for b in network.branches if b.length_km and all(bus in points for bus in b.ends)]
+    ratios = [_km(*points[b.ends[0]], *points[b.ends[1]]) / (b.length_km or 1) for b in lines]
+    # Lines wind, and some maps are stretched. In any unit of length, the ratio would be over 30.
+    fitting = [math.log(ratio) for ratio in ratios if 0.4 < ratio < 2]
+    return pstdev(fitting) if len(fitting) > 0.75 * len(ratios) else math.inf
+
+
+def _fit_degrees(network: Network, points: dict[str, tuple[float, float]]) -> bool:
+    """Whether x and y, as longitude and latitude, put buses as far apart as lines are long."""
+    usual, swapped = (
+        _misfit(network, points),
+        _misfit(network, {bus: (y, x) for bus, (x, y) in points.items()}),
+    )
+    if swapped + 0.05 < usual / 2:
+        network.notes.append(
+            "Hint: x and y fit the line lengths as latitude and longitude; see --latitude-first"
+        )
+    elif usual < math.inf:
         network.notes.append("Assumed that x and y are longitude and latitude, which fits the line lengths")
+        return True
+    elif len(points) > 1 and all(
+        max(map(abs, axis)) <= 180 and max(axis) - min(axis) < 1
+        for axis in zip(*points.values(), strict=True)
+    ):
+        network.notes.append("Hint: x and y may be longitude and latitude; if they are, pass --degrees")
+    return False
+
+
+def _measure_lines(network: Network) -> None:
+    points = {
+        bus: (at["lon"], at["lat"]) for bus, at in network.positions.items() if at.keys() >= {"lat", "lon"}
+    }
+    measured = []
+    for at, line in enumerate(network.branches):
+        unmeasured = line.kind == "line" and line.length_km is None and points.keys() >= {*line.ends}
+        if unmeasured and (km := significant(_km(*points[line.ends[0]], *points[line.ends[1]]), 6)):
+            network.branches[at] = replace(line, length_km=km)
+            measured.append(line.id)
+    network.note("Measured lines without a length on the map", measured)

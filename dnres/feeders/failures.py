@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
+import re
+import shlex
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 from dnres.errors import InputError
 from dnres.feeders.network import Branch, Network, significant
-from dnres.feeders.options import ImportOptions
+from dnres.feeders.options import ImportOptions, fits, patterns
 from dnres.feeders.radial import Feeder
 
 ASSUMED_LENGTH_KM = 1.0
 
+_LOOKS_BURIED = re.compile(r"(?<![a-z])(ug|urd|underground|buried|xlpe)(?![a-z])|^ug|^cable")
 
-def bury(network: Network, patterns: tuple[str, ...]) -> None:
+
+def bury(network: Network, wanted: tuple[str, ...]) -> None:
     """Mark as underground the lines whose name or line code fits a pattern."""
     lines = [branch for branch in network.branches if branch.kind == "line"]
     buried: dict[str, None] = {}
-    for pattern in (part.strip() for text in patterns for part in text.split(",")):
-        if not (fitting := [line.id for line in lines if _fits(line, pattern.casefold())]):
+    for pattern in patterns(wanted):
+        if not (fitting := [line.id for line in lines if fits(pattern, line.id, line.code)]):
             raise InputError(f"--underground: no line has a name or line code like {pattern!r}")
         buried |= dict.fromkeys(fitting)
     network.note("Marked as underground on request", buried)
@@ -28,16 +31,26 @@ def bury(network: Network, patterns: tuple[str, ...]) -> None:
     ]
 
 
-def _fits(line: Branch, pattern: str) -> bool:
-    names = line.id.casefold(), line.code.casefold()
-    return any(name and (name == pattern or fnmatchcase(name, pattern)) for name in names)
+def _hint_at_cables(network: Network, branches: list[Branch]) -> None:
+    codes = dict.fromkeys(b.code for b in branches if b.kind == "line" and not b.underground)
+    found = {code: word for code in codes if (word := _LOOKS_BURIED.search(code.casefold()))}
+    wanted = {("*" if word.start() else "") + word[0] + "*" for word in found.values()}
+    if any(fits(pattern, code) for code in codes.keys() - found.keys() for pattern in wanted):
+        wanted = set(found)
+    remedy = f"--underground {shlex.quote(','.join(sorted(wanted)))}"
+    network.note(f"Hint: some line codes look buried, yet count as overhead; see {remedy}", found)
 
 
-def failure_probabilities(network: Network, feeder: Feeder, options: ImportOptions) -> list[float | None]:
+def failure_probabilities(
+    network: Network, feeder: Feeder, options: ImportOptions, grid_returns: bool
+) -> list[float | None]:
+    """For the lines, then the ties. Damage at the substation matters only if the grid returns."""
+    branches = feeder.branches + feeder.ties
+    _hint_at_cables(network, branches)
     if network.study.has_failure_probabilities and not options.given("failure_rate", "expected_failures"):
-        return [branch.failure_probability for branch in feeder.branches]
-    lengths = [0 if feeder.substation in b.ends else _exposed_km(b) for b in feeder.branches]
-    unmeasured = [b.id for b, km in zip(feeder.branches, lengths, strict=True) if km and b.length_km is None]
+        return [branch.failure_probability for branch in branches]
+    lengths = [_exposed_km(b) if grid_returns or feeder.substation not in b.ends else 0 for b in branches]
+    unmeasured = [b.id for b, km in zip(branches, lengths, strict=True) if km and b.length_km is None]
     network.note(
         f"Assumed {ASSUMED_LENGTH_KM:g} km, for failures only, for lines without a length", unmeasured
     )
@@ -45,8 +58,9 @@ def failure_probabilities(network: Network, feeder: Feeder, options: ImportOptio
         network.notes.append(
             "Assumed that all lines are overhead, as none is marked buried; see --underground"
         )
-    rate = _rate(lengths, options)
-    expected = _expected(lengths, rate)
+    in_service = lengths[: len(feeder.branches)]
+    rate = _rate(in_service, options)
+    expected = _expected(in_service, rate)
     network.notes.append(
         f"Assumed {rate:.3g} failures per km of overhead line: {expected:.3g} lines fail on average"
         if any(lengths)

@@ -11,7 +11,8 @@ from typing import Any
 
 from dnres.errors import InputError
 from dnres.feeders.assembly import Assembly
-from dnres.feeders.coordinates import recognise_degrees, require_positions
+from dnres.feeders.check import Check, check_import
+from dnres.feeders.coordinates import settle_positions
 from dnres.feeders.failures import bury
 from dnres.feeders.matpower import read_matpower
 from dnres.feeders.network import Network, significant
@@ -34,6 +35,8 @@ class Imported:
     """What was merged, dropped or assumed."""
     lowest_voltage: float
     """Per unit, by LinDistFlow at full load with the substation at 1."""
+    check: Check | None = None
+    """Against the power flow of OpenDSS or pandapower."""
 
     def summary(self) -> dict[str, Any]:
         instance = self.instance
@@ -41,9 +44,11 @@ class Imported:
         return {
             "name": instance.name,
             "lines": len(instance.lines),
+            "ties": len(instance.ties),
             "loads": len(instance.loads),
             "load_kw": instance.base_mva and significant(load * instance.base_mva * 1000),
             "lowest_voltage": self.lowest_voltage,
+            "check": self.check and self.check._asdict(),
             "notes": list(self.notes),
         }
 
@@ -55,15 +60,13 @@ def import_feeder(source: Any, **options: Any) -> Imported:
     """
     checked = ImportOptions.checked(options)
     network = _read(source, checked)
-    if checked.coordinates:
-        require_positions(network, checked.coordinates)
-    if checked.coordinates or not network.study.has_positions:
-        recognise_degrees(network)
+    settle_positions(network, checked)
     bury(network, checked.underground)
     feeder = make_radial(network, checked)
     _check_plausible(network, feeder, checked)
+    check = check_import(network, feeder, checked)
     instance = Assembly(network, feeder, checked).instance()
-    return Imported(instance, tuple(network.notes), feeder.lowest_voltage())
+    return Imported(instance, tuple(network.notes), feeder.lowest_voltage(), check)
 
 
 def _read(source: Any, options: ImportOptions) -> Network:

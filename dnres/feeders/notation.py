@@ -18,6 +18,10 @@ _FORMS = {
 }
 
 
+class AmbiguousNumberError(ValueError):
+    """The text is a number under either decimal mark, and not the same one."""
+
+
 def _plain(text: str) -> str:
     return _FILLERS.sub("", text.replace("\N{MINUS SIGN}", "-")).removesuffix("%").strip()
 
@@ -57,7 +61,7 @@ class Notation:
             raise ValueError(f"{text[:40]!r} is not a number")
         if _AMBIGUOUS.fullmatch(text) and not (self.stated or (self.mark and self.mark in text)):
             readings = f"{text.replace(',', '.')} or {re.sub('[.,]', '', text)}"
-            raise ValueError(
+            raise AmbiguousNumberError(
                 f"{text!r} is ambiguous: it may mean {readings}; name the decimal mark with --decimal"
             )
         if self.stated and self.mark not in marks:

@@ -11,6 +11,7 @@ from typing import Any
 
 from dnres.errors import InputError
 from dnres.feeders.network import Branch, Demand, Network, star_branches, unused_name
+from dnres.feeders.pandapower_flow import power_flow
 
 _GENERATION = ("gen", "sgen", "asymmetric_sgen", "storage")
 _UNSUPPORTED = ("dcline", "tcsc", "svc", "ssc", "vsc", "line_dc")
@@ -53,6 +54,7 @@ class _Reader:
         self._live = net.bus.in_service.to_dict()
         self._open = {(row.et, row.element, row.bus) for _, row in self._rows("switch") if not row.closed}
         self._taken: set[str] = set()
+        self._load_rows: dict[str, tuple[str, int]] = {}
 
     def read(self) -> Network:
         network = self._network
@@ -62,13 +64,16 @@ class _Reader:
         network.loads = list(self._loads())
         network.capacitors = list(self._shunts())
         network.positions = dict(self._positions())
-        generation = [name for table in _GENERATION for name, _ in self._in_service(table)]
-        network.note(
-            "Dropped existing generation and storage", [n for n in generation if n not in dict(slacks)]
-        )
+        for table in _GENERATION:
+            (network.storage if table == "storage" else network.generation).extend(
+                Demand(name, self._bus[row.bus], 1000 * _rated_mw(table, row))
+                for name, row in self._in_service(table)
+                if not getattr(row, "slack", False)
+            )
         unsupported = [name for table in _UNSUPPORTED for name, _ in self._rows(table)]
-        network.note("Dropped elements that the model has no place for", unsupported)
+        network.drop("elements that the model has no place for", unsupported)
         self._note_ratios()
+        network.power_flow = power_flow(self._net, self._bus, self._load_rows)
         return network
 
     def _rows(self, table: str) -> Iterator[tuple[str, Any]]:
@@ -123,7 +128,9 @@ class _Reader:
             high_low = _short_circuit(
                 row.vk_lv_percent, row.vkr_lv_percent, min(row.sn_hv_mva, row.sn_lv_mva)
             )
-            legs = star_branches(name, [self._bus[bus] for bus in buses], high_middle, high_low, middle_low)
+            middle, low = row.vn_mv_kv / self._kv[row.mv_bus], row.vn_lv_kv / self._kv[row.lv_bus]
+            pairs = high_middle * middle**2, high_low * low**2, middle_low * middle * low
+            legs = star_branches(name, [self._bus[bus] for bus in buses], *pairs)
             for leg, bus in zip(legs, buses, strict=True):
                 yield replace(leg, closed=self._is_closed("t3", row, bus))
 
@@ -163,16 +170,19 @@ class _Reader:
         for table, mva in powers.items():
             for name, row in self._rows(table):
                 if row.in_service:
+                    self._load_rows[name := unused_name(name, self._load_rows)] = table, row.Index
                     yield Demand(name, self._bus[row.bus], 1000 * mva(row))
                 else:
                     idle.append(name)
-        self._network.note("Dropped loads that are out of service", idle)
+        self._network.drop("loads that are out of service", idle)
         scaled = [name for name, row in self._in_service("load") if row.scaling != 1]
         self._network.note("Multiplied loads by their scaling", scaled)
 
     def _shunts(self) -> Iterator[Demand]:
         for name, row in self._in_service("shunt"):
-            yield Demand(name, self._bus[row.bus], 1000 * complex(row.p_mw, row.q_mvar) * row.step)
+            rated = _number(getattr(row, "vn_kv", None))
+            scale = row.step * ((self._kv[row.bus] / rated) ** 2 if rated > 0 else 1)
+            yield Demand(name, self._bus[row.bus], 1000 * complex(row.p_mw, row.q_mvar) * scale)
 
     def _positions(self) -> Iterator[tuple[str, dict[str, float]]]:
         for _, row in self._rows("bus"):
@@ -194,6 +204,14 @@ class _Reader:
         self._network.note(
             "Assumed the nominal ratio of transformers that have another tap or rating", shifted
         )
+
+
+def _rated_mw(table: str, row: Any) -> float:
+    if table == "asymmetric_sgen":
+        return float((row.p_a_mw + row.p_b_mw + row.p_c_mw) * row.scaling)
+    limits = [abs(_number(getattr(row, column, None))) for column in ("max_p_mw", "sn_mva")]
+    stated = [mw for mw in limits if 0 < mw < 1e6] if table == "storage" else []
+    return float(stated[0] if stated else abs(row.p_mw * row.scaling))
 
 
 def _motor_mva(row: Any) -> complex:

@@ -1,10 +1,11 @@
 """Child processes. Neither they, their descendants nor their temporary files outlive this process.
 
 `run_program` runs a command under limits, `Child` runs a Python function and exchanges objects with it,
-and both are a `Process`.
+and both are a `Process`. `survived` calls a function that may crash.
 """
 
 from dnres.processes.child import Channel, Child, Inbox
+from dnres.processes.forked import survived
 from dnres.processes.process import Process, describe_exit, scratch_folder
 from dnres.processes.program import ProgramRun, run_program
 
@@ -17,4 +18,5 @@ __all__ = [
     "describe_exit",
     "run_program",
     "scratch_folder",
+    "survived",
 ]

@@ -8,7 +8,7 @@ def total_kw(instance):
 
 
 def ohms(instance, line_id, kv=None):
-    [line] = [line for line in instance.lines if line.id == line_id]
+    line = instance.branches[line_id]
     return complex(line.r, line.x) * (kv or instance.base_kv) ** 2 / instance.base_mva
 
 

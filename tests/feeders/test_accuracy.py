@@ -5,7 +5,7 @@ import pytest
 
 from dnres.feeders import import_feeder
 from dnres.feeders.matpower.interpreter import Interpreter
-from tests.feeders.measures import lindistflow, total_kw
+from tests.feeders.measures import lindistflow, noted, total_kw
 from tests.support import shared_file
 
 MASTERS = {
@@ -13,6 +13,8 @@ MASTERS = {
     "ieee37": "ieee37.dss",
     "ieee123": "IEEE123Master.dss",
     "ieee8500": "Master.dss",
+    "ieee9500": "ieee9500_base.dss",
+    "epri_k1": "Master_NoPV.dss",
 }
 
 
@@ -21,13 +23,35 @@ def master(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "kw", "kv"),
-    [("ieee13", 3466, 4.16), ("ieee37", 2457, 4.8), ("ieee123", 3490, 4.16), ("ieee8500", 10773, 12.47)],
+    ("name", "kw", "kv", "ties"),
+    [
+        ("ieee13", 3466, 4.16, 0),
+        ("ieee37", 2457, 4.8, 0),
+        ("ieee123", 3490, 4.16, 0),
+        ("ieee8500", 10773, 12.47, 5),
+        ("ieee9500", 12302, 12.47, 11),
+    ],
 )
-def test_ieee_feeders_keep_their_load(opendss, name, kw, kv):
-    instance = import_feeder(master(name)).instance
+def test_ieee_feeders_keep_their_load_and_pass_the_check(opendss, name, kw, kv, ties):
+    imported = import_feeder(master(name), der_kw=500)
+    instance = imported.instance
     assert total_kw(instance) == pytest.approx(kw, abs=0.5)
-    assert instance.base_kv == kv
+    assert (instance.base_kv, len(instance.ties)) == (kv, ties)
+    assert imported.check.served_kw == pytest.approx(kw, rel=0.015)
+    assert imported.check.lowest_voltage == pytest.approx(imported.lowest_voltage, abs=0.004)
+    assert not noted(imported, "Warning")
+    if name == "ieee9500":
+        assert {(round(node.lat), round(node.lon)) for node in instance.nodes} == {(47, -119)}
+
+
+def test_the_stand_in_for_another_feeder_is_named_and_can_be_left_out(opendss):
+    whole = import_feeder(master("epri_k1"))
+    assert total_kw(whole.instance) == pytest.approx(12455, abs=0.5)
+    assert noted(whole, "Warning", "--drop-load k_22_aggregate")
+    assert noted(whole, "look buried", "--underground 'ug*'")
+    own = import_feeder(master("epri_k1"), drop_load="K_22_Aggregate", underground="ug*", der_kw=500)
+    assert total_kw(own.instance) == pytest.approx(4770, abs=0.5)
+    assert not noted(own, "Warning") and not noted(own, "look buried")
 
 
 def opendss_voltages(opendss, name, commands):
@@ -115,7 +139,10 @@ def test_matpower_cases_follow_an_ac_power_flow(pandapower, name, kw):
 def test_pandapower_networks_follow_an_ac_power_flow(pandapower, name, limit):
     net = getattr(pandapower.networks, name)()
     net.bus["name"] = None
-    instance = import_feeder(net).instance
+    imported = import_feeder(net)
+    instance = imported.instance
+    assert imported.check.lowest_voltage == pytest.approx(imported.lowest_voltage, abs=0.003)
+    assert not noted(imported, "Warning", "pandapower")
     net.ext_grid["vm_pu"] = 1.0
     net.trafo["tap_pos"] = net.trafo.tap_neutral
     pandapower.runpp(net, numba=False)
@@ -132,7 +159,8 @@ def test_case33bw_is_the_same_through_matpower_and_pandapower(pandapower):
     one, other = import_feeder(net).instance, import_feeder(shared_file("data/matpower/case33bw.m")).instance
     for key in ("base_mva", "base_kv", "substation", "loads", "sites", "ders"):
         assert getattr(one, key) == getattr(other, key)
-    for ours, theirs in zip(one.lines, other.lines, strict=True):
+    assert len(one.ties) == 5
+    for ours, theirs in zip(one.branches.values(), other.branches.values(), strict=True):
         assert (ours.from_node, ours.to_node) == (theirs.from_node, theirs.to_node)
         assert (ours.r, ours.x) == pytest.approx((theirs.r, theirs.x), rel=1e-6)
         assert ours.failure_probability == theirs.failure_probability

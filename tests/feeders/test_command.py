@@ -75,7 +75,7 @@ def test_the_help_states_the_real_defaults():
     shown = {option.name: getattr(option, "show_default", None) for option in command.params}
     for name, field in ImportOptions.model_fields.items():
         assert name in shown
-        if field.default:
+        if field.default and not field.default_factory:
             assert shown[name].removeprefix("at most ") == str(field.default)
 
 
@@ -88,7 +88,22 @@ def test_the_help_states_the_real_defaults():
         ("--open L4-6", "did you mean"),
         ("--site 1", "--site: there is no node"),
         ("--sites 2 --site 3", "not both"),
-        ("--expected-failures 4", "only 3 lines can fail"),
+        ("--expected-failures 5", "only 4 lines can fail"),
+        ("--expected-failures 4 --periods 12", "only 3 lines can fail"),
+        ("--tie 3,9", "--tie: there is no energised node '9'"),
+        ("--tie 3,3", "two different nodes"),
+        ("--tie 3", "two different nodes"),
+        ("--crew-change 0=3", "with a period from 1"),
+        ("--crew-change 2=3,2=4", "period 2 is given twice"),
+        ("--grid-return -1", "--grid-return: should be greater"),
+        ("--repair-hours 0", "--repair-hours: should be greater"),
+        ("--repair-hours 1e6", "limit of 10,000 periods"),
+        ("--der big", "COUNTxKW"),
+        ("--der 0", "--der"),
+        ("--der 51x100", "limit of 50"),
+        ("--der 100 --ders 2", "not both"),
+        ("--drop-load 9", "no load has a name or node like '9'"),
+        ("--degrees", "no coordinates"),
     ],
 )
 def test_a_bad_option_is_named_and_nothing_is_written(cli, tmp_path, options, message):
@@ -148,6 +163,7 @@ def test_the_documented_commands_make_the_bundled_instances(
     [command] = re.findall(rf"^dnres (import .* --credit .*) --out {name}\.json$", docs, re.MULTILINE)
     assert cli(*shlex.split(command), "--out", tmp_path / "made.json").code == 0
     made, bundled = load(tmp_path / "made.json").to_dict(), load(name).to_dict()
+    made.pop("description", None)
     for ours, theirs in zip(made.pop("lines"), bundled.pop("lines"), strict=True):
         for part in "rx":
             assert ours.pop(part) == pytest.approx(theirs.pop(part), rel=1e-4)

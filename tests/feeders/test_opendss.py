@@ -147,7 +147,23 @@ TIE = "New Line.side bus1=a bus2=c linecode=three length=1 units=km\nNew Line.ti
 def test_an_open_switch_breaks_the_loop(feeder, opening):
     imported = feeder(TIE + opening)
     assert [line.id for line in imported.instance.lines] == ["head", "main", "side"]
-    assert noted(imported, "open or disabled", "tie")
+    [tie] = imported.instance.ties
+    assert (tie.id, tie.from_node, tie.to_node, tie.kind) == ("tie", "b", "c", "switch")
+
+
+@pytest.mark.parametrize("opening", ["~ enabled=no", "Open Line.back 2"])
+def test_a_tie_has_the_impedance_that_it_would_have_closed(feeder, opening):
+    ring = "New Line.side bus1=a bus2=c linecode=three\nNew Line.back bus1=b bus2=c linecode=three length=3\n"
+    instance = feeder(ring + opening).instance
+    assert ohms(instance, "back") == pytest.approx(0.9 + 1.8j, rel=1e-4)
+    assert instance.ties[0].length_km == 3
+    assert instance.ties[0].failure_probability > 0
+    assert feeder(ring + opening, no_ties=True).instance.lines == instance.lines
+
+
+def test_the_poles_of_an_open_switch_are_one_tie(feeder):
+    poles = "".join(f"New Line.p{n} phases=1 bus1=a.{n} bus2=c.{n} switch=y enabled=no\n" for n in (1, 2, 3))
+    assert len(feeder("New Line.on bus1=b bus2=c linecode=three\n" + poles).instance.ties) == 1
 
 
 def test_a_closed_loop_is_refused_until_it_is_opened(feeder):
@@ -177,16 +193,19 @@ def test_says_what_it_drops_and_keeps_a_load_at_the_source(feeder):
         New Capacitor.bank bus1=b kvar=150 kv=12.47
         New Generator.diesel bus1=b kw=100
         New PVSystem.roof bus1=b pmpp=5
+        New Storage.cell bus1=b kwrated=40
     """)
     assert total_kw(imported.instance) == pytest.approx(950)
     for words in [
         ("-70 kW", "export"),
         ("30 kW", "adrift"),
         ("150 kvar",),
-        ("diesel", "roof"),
+        ("105 kW", "diesel", "roof"),
+        ("40 kW", "storage.cell"),
         ("disabled", "off"),
     ]:
         assert noted(imported, *words)
+    assert "105 kW of existing generation" in imported.instance.description
 
 
 def test_capacitors_can_join_the_nearest_load(feeder):
@@ -240,29 +259,6 @@ def test_a_folder_stands_for_the_script_that_defines_the_circuit(tmp_path):
     assert import_feeder(tmp_path).instance.name == "demo"
 
 
-def test_a_script_writes_nothing_and_starts_nothing(feeder, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    imported = feeder(f"""
-        New LoadShape.day npts=2 mult=(file=absent.csv) action=dblsave
-        Edit Load.big daily=day
-        New EnergyMeter.m Line.head 1 action=save
-        New Generator.g bus1=b debugtrace=yes usermodel=absent.dll
-        Set editor=touch DemandInterval=yes tracecontrol=yes recorder=yes datapath={tmp_path}/made
-        Solve mode=daily
-        Show voltages
-        sh currents
-        Plot profile
-        Export voltages {tmp_path}/exported.csv
-        Save circuit dir={tmp_path}/saved
-        DOScmd touch {tmp_path}/ran
-        var @command=export
-        @command powers
-    """)
-    assert [path.name for path in tmp_path.iterdir()] == ["Master.dss"]
-    assert noted(imported, "Skipped", "show", "plot", "doscmd")
-    assert total_kw(imported.instance) == pytest.approx(900)
-
-
 @pytest.mark.parametrize(
     ("extra", "message"),
     [
@@ -281,11 +277,97 @@ def test_a_faulty_script_is_refused_with_its_place(feeder, extra, message):
         feeder(extra)
 
 
-@pytest.mark.parametrize(("edit", "warned"), [("", True), ("BatchEdit LoadShape..* useactual=no", False)])
-def test_a_load_shape_in_actual_kw_draws_a_warning(feeder, edit, warned):
-    shape = "New LoadShape.meter npts=2 mult=(100 700) useactual=yes"
-    imported = feeder(f"{shape}\n{edit}\nNew Load.shop bus1=a kv=12.47 yearly=meter\n")
-    assert noted(imported, "Warning", "actual kW", "shop") == warned
+@pytest.mark.parametrize(
+    ("extra", "kw"),
+    [
+        ("New LoadShape.m npts=2 mult=(100 700) useactual=yes\nNew Load.shop bus1=a yearly=m", 1600),
+        ("New LoadShape.m npts=2 mult=(file=PEAK.csv) useactual=yes\nNew Load.shop bus1=a yearly=m", 1150),
+        ("New LoadShape.m npts=2 csvfile='peak.csv' useactual=yes\nNew Load.shop bus1=a yearly=m", 1150),
+        ("New LoadShape.m npts=2 mult=(.1 .2)\nLoad.big.daily=m\nSolve mode=daily number=99999999", 900),
+        ("New GrowthShape.g npts=2 year=[1 2] mult=[2 1]\nLoad.big.growth=g\nSet year=2", 1800),
+        ("Set year=1 %growth=10\nNext year", 990),
+        ("var @n=2 @kw=(@n 100 *)\nNew Load.shop bus1=a kw=@kw", 1100),
+        ("Set allowduplicates=yes\nNew Load.big bus1=a\n~ kw=50", 950),
+        ("New Load.shop bus1=a kw=5\nNew EnergyMeter.m Line.head\nSolve\nRemove Line.main keepload=no", 5),
+        ("Open Line.main 1 2", 600),
+        ("Open Load.big 1 3", 600),
+        ("New Line.ring bus1=b bus2=b.4.5.6", 900),
+        ("Set class=load\nEdit big kw=70", 70),
+        ("New SwtControl.k\n~ SwitchedObj=Line.main action=open\nNew Load.shop bus1=a kw=5", 5),
+    ],
+)
+def test_the_engine_applies_what_changes_the_circuit(feeder, tmp_path, extra, kw):
+    (tmp_path / "peak.csv").write_text("100\n250\n")
+    imported = feeder(extra)
+    assert total_kw(imported.instance) == pytest.approx(kw)
+    assert not noted(imported, "Warning")
+
+
+def test_loads_are_allocated_to_a_meter(feeder):
+    imported = feeder("""
+        Load.big.xfkva=500 pf=1
+        New EnergyMeter.m Line.head 1 peakcurrent=[10 10 10]
+        Solve
+        AllocateLoads
+    """)
+    assert total_kw(imported.instance) == pytest.approx(math.sqrt(3) * 12.47 * 1.04 * 10, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("extra", "words"),
+    [
+        ("MakePosSeq", ("Warning", "makeposseq")),
+        ("Set cktmodel=positive", ("Warning", "cktmodel")),
+        ("Solve mode=yearly", ("snapshot", "yearly")),
+        ("New LoadShape.m npts=2 mult=(file=absent.csv) useactual=y", ("Warning", "absent.csv")),
+        ("New SwtControl.k Line.absent 1 open", ("Warning", "refuses", "swtcontrol.k")),
+        ("New PVSystem.p bus1=a novelty=1", ("Warning", "pvsystem novelty")),
+        ("New Fault.f bus1=b\nNew WindGen.w bus1=b", ("no place", "fault.f", "windgen.w")),
+        ("New Load.shop bus1=a\nNew Fuse.f Line.main 1 ratedcurrent=1", ("Warning", "trips", "fuse.f")),
+        ("New Line.s bus1=b bus2=c linetype=swt_brk length=1 units=km", ("cannot fail", "(1): s")),
+        ("New LineCode.ug_350\nNew Line.c bus1=b bus2=c linecode=ug_350", ("--underground 'ug*'", "ug_350")),
+        ("New Line.sw bus1=b bus2=a_open switch=y", ("--tie a_open,a",)),
+        ("Load.big.kv=120", ("Warning: OpenDSS serves", "big", "rated kV")),
+        ("Load.big.kw=90000 vminpu=0 vlowpu=0", ("Warning", "does not converge")),
+    ],
+)
+def test_what_could_change_the_result_is_noted(feeder, extra, words):
+    assert noted(feeder(extra), *words)
+
+
+def test_a_source_that_gives_no_voltage_is_an_error(feeder):
+    with pytest.raises(InputError, match=r"no voltage.*60 Hz.*DefaultBaseFrequency"):
+        feeder("Vsource.source.frequency=50")
+
+
+def test_the_check_finds_a_misread_impedance(feeder, monkeypatch):
+    extra = "Line.main.length=20"
+    assert not noted(feeder(extra), "Warning")
+    monkeypatch.setattr("dnres.feeders.opendss.equivalent._BASE_VA", 1e5)
+    assert noted(feeder(extra), "Warning", "lowest voltage", "part most at main")
+
+
+def test_customers_are_counted_only_where_the_script_counts_them(feeder):
+    assert feeder().instance.loads[0].customers is None
+    assert feeder("New Load.flats bus1=b numcust=40").instance.loads[0].customers == 41
+
+
+def test_a_shunt_supplies_what_it_does_at_the_voltage_of_its_bus(feeder):
+    bank = "New Capacitor.bank bus1=b kv=13.8 numsteps=2 kvar=[300 300] states=[1 0]"
+    [load] = feeder(bank, keep_capacitors=True, base_mva=1).instance.loads
+    assert 1000 * load.q == pytest.approx(300 - 300 * (12.47 / 13.8) ** 2, abs=0.1)
+
+
+def test_transformers_between_two_busbars_share_the_load(feeder):
+    bays = "".join(
+        f"New Line.high{n} bus1=b bus2=h{n} switch=y\n"
+        f"New Transformer.t{n} buses=[h{n} l{n}] kvs=[12.47 4.16] kvas=[1000 1000] xhl=8 %rs=[.5 .5]\n"
+        f"New Line.low{n} bus1=l{n} bus2=bar linecode=three length=3 units=m\n"
+        for n in (1, 2, 3)
+    )
+    imported = feeder(bays + "New Line.ring bus1=h1 bus2=h2 switch=y\nNew Load.x bus1=bar kv=4.16 kw=900")
+    assert ohms(imported.instance, "transformer.t1", kv=1) == pytest.approx((0.01 + 0.08j) / 3, rel=1e-3)
+    assert imported.check.lowest_voltage == pytest.approx(imported.lowest_voltage, abs=1e-3)
 
 
 @pytest.mark.parametrize("pattern", ["ONE", "sp*", "spur,one"])

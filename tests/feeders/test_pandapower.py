@@ -26,7 +26,7 @@ def net(pandapower):
     pp.create_load(net, c, 4, 2, scaling=0.5)
     pp.create_load(net, low, 5, 2)
     pp.create_load(net, a, 9, 9, in_service=False)
-    pp.create_sgen(net, a, 0, name="roof")
+    pp.create_sgen(net, a, 0.001, name="roof")
     return net
 
 
@@ -43,8 +43,8 @@ def test_a_network_object_follows_its_power_flow(pandapower, net):
         4,
     )
     assert [(node.id, node.x, node.y) for node in imported.instance.nodes] == [("a", 7.5, 48.25)]
-    assert noted(imported, "open", "line2")
-    assert noted(imported, "generation", "roof")
+    assert [tie.id for tie in imported.instance.ties] == ["line2"]
+    assert noted(imported, "1 kW of existing generation", "roof")
 
 
 def test_switches_decide_the_topology(net):
@@ -90,3 +90,34 @@ def test_parallel_three_winding_transformers_are_no_loop(pandapower, net):
     ours = lindistflow(import_feeder(net).instance)
     pandapower.runpp(net, numba=False)
     assert [ours[name] for name in net.bus.name] == pytest.approx(list(net.res_bus.vm_pu), abs=0.001)
+
+
+def test_a_shunt_rated_for_another_voltage(pandapower, net):
+    before = sum(load.q for load in import_feeder(net, base_mva=1).instance.loads)
+    pandapower.create_shunt(net, 3, q_mvar=-0.6, vn_kv=24)
+    after = sum(load.q for load in import_feeder(net, keep_capacitors=True, base_mva=1).instance.loads)
+    assert 1000 * (before - after) == pytest.approx(417, abs=0.5)
+
+
+def test_windings_rated_for_other_voltages(net):
+    net.trafo3w.loc[0, ["vn_hv_kv", "vn_mv_kv", "vn_lv_kv"]] = 132, 24, 12
+    net.load.loc[1, ["p_mw", "q_mvar"]] = 20, 15
+    imported = import_feeder(net)
+    assert imported.lowest_voltage < 0.95
+    assert imported.lowest_voltage == pytest.approx(imported.check.lowest_voltage, abs=0.001)
+
+
+def test_transformers_at_coupled_busbars_are_merged(pandapower, net):
+    bar, low = pandapower.create_buses(net, 2, [20, 10], name=["bar2", "lv2"])
+    pandapower.create_transformer3w(net, 0, bar, low, "63/25/38 MVA 110/20/10 kV")
+    pandapower.create_switches(net, [1, 2], [bar, low], "b")
+    ours = lindistflow(import_feeder(net).instance)
+    pandapower.runpp(net, numba=False)
+    assert [ours[name] for name in net.bus.name] == pytest.approx(list(net.res_bus.vm_pu), abs=0.001)
+
+
+def test_the_check_leaves_the_network_alone_and_warns_if_it_has_no_solution(pandapower, net):
+    net.load.loc[0, "p_mw"] = 400
+    before = pandapower.to_json(net)
+    assert noted(import_feeder(net), "Warning", "pandapower's own power flow does not converge")
+    assert pandapower.to_json(net) == before

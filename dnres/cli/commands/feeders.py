@@ -28,8 +28,16 @@ def _reading(metavar: str, text: str, default: str | None = None) -> Any:
     return _option("Reading the feeder", metavar, text, default)
 
 
+def _flag(name: str, text: str) -> Any:
+    return Option(name, help=text, rich_help_panel="Reading the feeder")
+
+
+def _restoration(metavar: str, text: str, default: str | None = None) -> Any:
+    return _option("Restoration", metavar, text, default)
+
+
 def _fleet(metavar: str, text: str, default: str | None = None) -> Any:
-    return _option("DERs, sites and crews", metavar, text, default)
+    return _option("DERs and sites", metavar, text, default)
 
 
 def _loads(metavar: str, text: str, default: str | None = None) -> Any:
@@ -54,31 +62,61 @@ def import_feeder(
     open: Annotated[
         list[str] | None, _reading("LINE", "Open this line, to break a loop. Repeatable.")
     ] = None,
-    coordinates: Annotated[Path | None, _reading("FILE", "A file with a bus, x and y on each line.")] = None,
+    no_ties: Annotated[
+        bool, _flag("--no-ties", "Drop open lines, which are otherwise kept as ties.")
+    ] = False,
+    tie: Annotated[
+        list[str] | None, _reading("NODE,NODE", "Add a tie between two nodes. Repeatable.")
+    ] = None,
+    coordinates: Annotated[
+        Path | None, _reading("FILE", "A file with a bus, x and y on each line, or as its header says.")
+    ] = None,
+    degrees: Annotated[bool, _flag("--degrees", "Coordinates x and y are longitude and latitude.")] = False,
+    latitude_first: Annotated[
+        bool, _flag("--latitude-first", "Coordinates x and y are latitude and longitude.")
+    ] = False,
     length_unit: Annotated[
         str | None, _reading("UNIT", "For OpenDSS lengths without a unit: mi, kft, km, m or ft.", "kft")
     ] = None,
     keep_capacitors: Annotated[
-        bool,
-        Option(
-            "--keep-capacitors",
-            help="Net capacitors into the nearest load.",
-            rich_help_panel="Reading the feeder",
-        ),
+        bool, _flag("--keep-capacitors", "Net capacitors into the nearest load.")
     ] = False,
     base_mva: Annotated[
         float | None, _reading("MVA", "The power base.", "a power of ten near the load")
     ] = None,
     encoding: Annotated[str | None, _reading("NAME", "For CSV that is not Unicode.", "cp1252")] = None,
-    decimal: Annotated[str | None, _reading("MARK", "The decimal mark in tables: . or ,", "detected")] = None,
+    decimal: Annotated[
+        str | None, _reading("MARK", "The decimal mark in tables and coordinates: . or ,", "detected")
+    ] = None,
     ders: Annotated[int | None, _fleet("N", "The number of DERs.", "3")] = None,
     der_kw: Annotated[float | None, _fleet("KW", "The size of each DER.", "a fifth of the load")] = None,
+    der: Annotated[
+        list[str] | None,
+        _fleet(
+            "[Nx]KW[@COST]", "A mixed fleet, in place of --ders and --der-kw: 2x500,800@1200. Repeatable."
+        ),
+    ] = None,
+    der_cost: Annotated[float | None, _fleet("COST", "The rent of each DER that is placed.", "0")] = None,
     sites: Annotated[int | None, _fleet("N", "The number of sites, spread by load.", "15")] = None,
     site: Annotated[list[str] | None, _fleet("NODE", "A site of your own choice. Repeatable.")] = None,
     site_cost: Annotated[float | None, _fleet("COST", "The cost of a site.", "voll * der-kw / 10")] = None,
-    crews: Annotated[int | None, _fleet("N", "Lines repaired in a period.", "2")] = None,
-    periods: Annotated[int | None, _fleet("N", "Periods until the grid is back.", "12")] = None,
-    period_hours: Annotated[float | None, _fleet("HOURS", "The length of a period.", "4")] = None,
+    crews: Annotated[int | None, _restoration("N", "The number of repair crews.", "2")] = None,
+    crew_change: Annotated[
+        list[str] | None, _restoration("PERIOD=N", "From this period on there are N crews. Repeatable.")
+    ] = None,
+    repair_hours: Annotated[
+        float | None, _restoration("HOURS", "What a repair takes one crew.", "one period")
+    ] = None,
+    grid_return: Annotated[
+        int | None, _restoration("PERIOD", "The period in which the grid is back.", "12")
+    ] = None,
+    periods: Annotated[
+        int | None,
+        _restoration(
+            "N", "The horizon. Without --grid-return, the grid is back at its end.", "past the repairs"
+        ),
+    ] = None,
+    period_hours: Annotated[float | None, _restoration("HOURS", "The length of a period.", "4")] = None,
     voll: Annotated[float | None, _loads("COST", "The value of lost load, per kWh.", "10")] = None,
     critical: Annotated[list[str] | None, _loads("NODE", "A critical load. Repeatable.")] = None,
     critical_factor: Annotated[float | None, _loads("X", "Multiplies a critical load's costs.", "10")] = None,
@@ -88,6 +126,9 @@ def import_feeder(
     v_min: Annotated[float | None, _loads("PU", "The lowest voltage at a load.", "0.9")] = None,
     v_max: Annotated[float | None, _loads("PU", "The highest voltage at a load.", "1.1")] = None,
     load_scale: Annotated[float | None, _loads("X", "Multiplies every load.", "1")] = None,
+    drop_load: Annotated[
+        list[str] | None, _loads("LOAD", "Leave a load out, by name or node; * is a wildcard. Repeatable.")
+    ] = None,
     underground: Annotated[
         list[str] | None,
         _damage("PATTERN", "Buried lines, by name or line code; * is a wildcard. Repeatable."),
@@ -116,9 +157,10 @@ def import_feeder(
         typer.echo(json.dumps({**summary, "out": str(out)}))
         return
     load = "" if summary["load_kw"] is None else f" of {summary['load_kw']:,.1f} kW in all"
-    say(f"{summary['name']}: {summary['lines']:,} lines, {summary['loads']:,} loads{load}", "bold")
+    ties = f", and {summary['ties']:,} tie{'s' * (summary['ties'] > 1)}" if summary["ties"] else ""
+    say(f"{summary['name']}: {summary['lines']:,} lines, {summary['loads']:,} loads{load}{ties}", "bold")
     for note in imported.notes:
-        say(f"  {note}")
+        say(f"  {note}", "yellow" if note.startswith("Warning") else "")
     say(f"Lowest voltage at full load, fed at 1 pu and without regulation: {imported.lowest_voltage:.3f} pu")
     say(f"Wrote {out}")
 

@@ -19,7 +19,7 @@ Row = dict[str, float]
 _COLUMNS = {
     "bus": ("idx_bus", ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "BASE_KV")),
     "branch": ("idx_brch", ("F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "TAP", "BR_STATUS")),
-    "gen": ("idx_gen", ("GEN_BUS", "VG", "GEN_STATUS")),
+    "gen": ("idx_gen", ("GEN_BUS", "PG", "GEN_STATUS")),
 }
 _REFERENCE, _ISOLATED = INDEXES["idx_bus"]["REF"], INDEXES["idx_bus"]["NONE"]
 # For each matrix: the third column's unit in a comment, unless it is the unit converted from.
@@ -99,7 +99,10 @@ def _network(case: Interpreter, network: Network) -> Network:
         raise ValueError("no bus has type 3, so nothing marks the substation")
     _add_branches(network, _rows(case, "branch"), buses, base.item())
     if f"{case.result}.gen".lstrip(".") in case.variables:
-        _note_generators(network, [row for row in _rows(case, "gen") if row["GEN_STATUS"] > 0])
+        running = [(_bus(row["GEN_BUS"]), row["PG"]) for row in _rows(case, "gen") if row["GEN_STATUS"] > 0]
+        network.generation = [
+            Demand(f"bus {at}", at, 1000 * mw) for at, mw in running if at not in network.sources
+        ]
     return network
 
 
@@ -121,10 +124,3 @@ def _add_branches(network: Network, rows: list[Row], buses: dict[str, Row], base
         charged += [name] if closed and row["BR_B"] else []
     network.note("Assumed the neutral tap of transformers that are set to another", tapped)
     network.note("Dropped the charging of lines", charged)
-
-
-def _note_generators(network: Network, generators: list[Row]) -> None:
-    buses = [_bus(row["GEN_BUS"]) for row in generators]
-    network.note(
-        "Dropped existing generation, at buses", [bus for bus in buses if bus not in network.sources]
-    )

@@ -16,20 +16,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dnres.feeders.network import Branch, significant, star_branches
+from dnres.feeders.network import ALL_PHASES, Branch, significant, star_branches
 
 Phasors = NDArray[np.complex128]
 
 EARTH = ".0"
+LIVE_VOLTS = 10.0
 
 _BASE_VA = 1e6
-_LIVE_VOLTS = 10.0
 _DIGITS = 6
 
 
 @dataclass(frozen=True)
 class Element:
-    """A series element. Its branch still lacks impedance, voltage and phases."""
+    """A series or shunt element. Its branch still lacks impedance, voltage and phases."""
 
     branch: Branch
     buses: list[str]
@@ -40,25 +40,47 @@ class Element:
     def phases(self, rows: Iterable[int]) -> frozenset[int]:
         return frozenset(int(self.nodes[row].rpartition(".")[2]) for row in rows)
 
+    def volts(self, voltages: dict[str, complex]) -> Phasors:
+        return np.array([voltages.get(node, 0j) for node in self.nodes])
+
+    @property
+    def earths_a_neutral(self) -> bool:
+        return self.phases(range(len(self.nodes))).isdisjoint(ALL_PHASES)
+
 
 def equivalent_branches(element: Element, voltages: dict[str, complex]) -> list[Branch]:
-    """One branch, or three for a transformer whose windings lie at three buses.
+    """One branch, or three for a transformer whose windings lie at three buses. A dead one has no phases."""
+    volts = element.volts(voltages)
+    if element.branch.kind != "transformer":
+        return [_line(element, volts)]
+    return [replace(branch, closed=element.branch.closed) for branch in _transformer(element, volts)]
 
-    A dead element keeps its branch as it is, to be reported with all else that no source reaches.
-    """
-    volts = np.array([voltages.get(node, 0j) for node in element.nodes])
-    volts[np.abs(volts) < _LIVE_VOLTS] = 0
-    return _transformer(element, volts) if element.branch.kind == "transformer" else [_line(element, volts)]
+
+def shunt_kvar(element: Element, voltages: dict[str, complex]) -> float:
+    """What it draws at the bus's nominal voltage, with the steps that are switched in."""
+    volts = element.volts(voltages)
+    return significant(round(float(np.vdot(element.admittance @ volts, volts).imag) / 1000, 3), 4)
+
+
+def live_share(legs: list[tuple[str, str]], voltages: dict[str, complex]) -> float:
+    """The share of a load's phases that have a voltage, and do not return through a dead phase."""
+
+    def is_live(one: str, other: str) -> bool:
+        cut = any(node not in voltages and node.endswith((".1", ".2", ".3")) for node in (one, other))
+        return not cut and abs(voltages.get(one, 0) - voltages.get(other, 0)) > LIVE_VOLTS
+
+    return sum(is_live(*leg) for leg in legs) / len(legs)
 
 
 def _line(element: Element, volts: Phasors) -> Branch:
     count = len(volts) // 2
     series = -element.admittance[:count, count:]
-    near = _centred(volts[:count])
+    near, far = _centred(volts[:count]), _centred(volts[count:])
+    near = near if near.any() else far  # A tie may name a phase that one of its ends lacks.
     # Leaving a neutral out of the admittance matrix is Kron's reduction.
     live = np.flatnonzero((near != 0) & (series.diagonal() != 0))
     if not live.size:
-        return element.branch
+        return replace(element.branch, phases=frozenset())
     near = near[live]
     impedance = near.conj() @ np.linalg.solve(series[np.ix_(live, live)], near) / np.vdot(near, near) ** 2
     return replace(
@@ -87,7 +109,10 @@ def _transformer(element: Element, volts: Phasors) -> list[Branch]:
     at_bus = np.array([volts * (row_buses == bus) for bus in buses])
     coupling = -(at_bus.conj() @ element.admittance @ at_bus.T) / _BASE_VA
     if not coupling[0, 1:].any():
-        return [element.branch]
+        drawn = np.abs(element.admittance @ volts).max() / np.abs(element.admittance).max()
+        if element.branch.closed and drawn > 1e-4 * LIVE_VOLTS:
+            raise ValueError(f"{element.branch.id} is energised, yet its other side is dead; check its kV")
+        return [replace(element.branch, phases=frozenset())]
     if len(buses) == 3:
         y12, y13, y23 = coupling[0, 1], coupling[0, 2], coupling[1, 2]
         if determinant := y12 * y13 + y12 * y23 + y13 * y23:

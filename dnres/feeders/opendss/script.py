@@ -1,73 +1,91 @@
-"""Load a script into the OpenDSS engine without trusting it.
+"""Run a script on the OpenDSS engine without trusting it.
 
-The engine never sees a file or a line as written. It gets only commands rebuilt here, which define,
-edit or switch elements of classes that have no way to write a file, load a library or start a program.
+The engine never sees a line as written. It gets commands that are rebuilt here, if they are `permitted`.
 """
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Collection, Iterator
+from contextlib import chdir, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dnres.errors import InputError
-from dnres.feeders.opendss.syntax import Parameter, expand, locate, statements
+from dnres.errors import InputError, import_extra
+from dnres.feeders.network import unused_name
+from dnres.feeders.opendss import permitted
+from dnres.feeders.opendss.syntax import Parameter, expand, locate, parse, quoted, statements
+from dnres.files import MAX_FILE_BYTES
 
 MAX_COMMANDS = 2_000_000
 MAX_NESTING = 30
+MAX_SOLVES = 100
+MAX_ITERATIONS = 200
 
-_ELECTRICAL = {
-    *("vsource", "line", "transformer", "autotrans", "reactor", "capacitor", "load"),
-    *("linecode", "wiredata", "cndata", "tsdata", "linespacing", "linegeometry", "xfmrcode"),
-}
-# Elements refer to these by name, so they must exist; their content, often in other files, is not needed.
-_CURVES = {"loadshape", "growthshape", "spectrum", "xycurve"}
 _NEWER_CLASSES = {"windgen", "generic5", "fmonitor"}
-_SETTINGS = {
-    "defaultbasefrequency",
-    "basefrequency",
-    "earthmodel",
-    "allocationfactors",
-    "cfactors",
-    "loadmult",
-}
 _AXES = {"buscoords": ("x", "y"), "latlongcoords": ("lat", "lon")}
-_RESHAPING = {"allocateloads", "estimate", "makeposseq", "reconductor", "reduce", "remove", "rephase"}
 _DEFINED_TWICE = 266
 """The number of an error that in OpenDSS proper is only a warning."""
 _VARIABLE = re.compile(r"@[^.^]+")
+_REMEMBERED = {"length", "units", "cncables", "tscables", "numcust", "linetype"}
+
+_SKIPPED = "Skipped commands that do not define the circuit"
+_RESHAPING = "Warning: skipped what would reshape the circuit; save it from OpenDSS first"
+_UNSAFE = "Skipped properties that write a file or load a library"
+_NO_FILE = "Warning: skipped values in files that cannot be found"
+
+
+def new_engine() -> Any:
+    """An engine of our own, so that a caller's circuit is left alone."""
+    with chdir("."):  # A new engine moves the process to the folder in which the library was loaded.
+        engine = import_extra("opendssdirect", "opendss", "Reading OpenDSS").NewContext()
+    engine.Basic.AllowForms(False)
+    return engine
+
+
+@cache
+def properties() -> dict[str, tuple[str, ...]]:
+    """The properties of each permitted class, in the engine's order."""
+    engine, names = new_engine(), {}
+    engine.Text.Command("new circuit.probe")
+    for kind in sorted(permitted.CLASSES):
+        with suppress(engine.DSSException):  # A control objects to having nothing to control.
+            engine.Text.Command(f"new {kind}.probe")
+        names[kind] = tuple(map(str.lower, engine.Element.AllPropertyNames()))
+    return names | {"circuit": names["vsource"]}
 
 
 class Script:
-    """Runs a script on an engine, and keeps what the engine is not told."""
+    """Runs a script on an engine, and keeps what the engine is not told or forgets."""
 
-    def __init__(self, engine: Any) -> None:
-        self._engine = engine
-        executive = engine.Executive
-        self._commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
-        self._options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
+    def __init__(self, engine: Any, barred: Collection[str] = ()) -> None:
+        """`barred` names classes, elements and commands to withhold, though they are permitted."""
+        self._barred = barred
+        self._engine, executive = engine, engine.Executive
+        self._commands = tuple(executive.Command(n + 1).lower() for n in range(executive.NumCommands()))
+        self._options = tuple(executive.Option(n + 1).lower() for n in range(executive.NumOptions()))
         self._classes = {name.lower() for name in engine.Basic.Classes()} | _NEWER_CLASSES
         self._variables: dict[str, str] = {}
         self._open_files: list[Path] = []
         self._folder = Path()
-        self._count = 0
-        self.skipped: dict[str, None] = {}
+        self._count = self._solves = 0
         self._clear()
 
     def _clear(self) -> None:
         self._engine.Text.Command("clear")
         self._active = ("", "")
-        self.withheld: dict[str, dict[str, dict[str, str]]] = defaultdict(dict)
-        """The named properties of the other elements, by class and name."""
-        self.length_units: dict[str, str] = {}
-        """By line. The engine forgets a line's unit when an impedance follows it."""
-        self.cable_lines: set[str] = set()
-        self.redefined: dict[str, None] = {}
+        self._solved = self._allows_duplicates = False
+        self.remarks: dict[str, dict[str, None]] = defaultdict(dict)
+        """The names that each note is about."""
+        self.refused: dict[str, str] = {}
+        """The engine's objections that did not stop the script, by element or command."""
+        self.withheld: dict[str, None] = {}
+        self.stated: dict[str, dict[str, str]] = defaultdict(dict)
+        """By element. The engine cannot tell a default from a stated value, and drops a line's unit."""
         self.coordinate_files: list[tuple[Path, tuple[str, str]]] = []
         self.positions: dict[str, dict[str, float]] = {}
-        self.missing_files: list[str] = []
-        self.not_applied: dict[str, None] = {}
 
     def run(self, path: Path) -> None:
         self._folder = path.parent
@@ -79,11 +97,34 @@ class Script:
                 raise InputError(f"{path}, line {number}: {engine_message(error)}") from error
         self._open_files.pop()
 
+    def solve(self) -> None:
+        """Controls act only in a solve, so each of the script's counts."""
+        if not self._solved and not self.broken():
+            self._attempt("solve", "solve")
+        self._solved = True
+
+    def broken(self) -> dict[str, str]:
+        """The refused devices. The engine keeps them half made, and cannot solve with them."""
+        return {name: why for name, why in self.refused.items() if name.split(".")[0] in permitted.DEVICES}
+
+    def _send(self, *words: object) -> None:
+        self._solved = False
+        self._engine.Text.Command(" ".join(map(str, words)))
+
+    def _attempt(self, label: str, *words: object) -> None:
+        try:
+            self._send(*words)
+            self.refused.pop(label, None)
+        except self._engine.DSSException as error:
+            self.refused[label] = engine_message(error)
+
     def _substitute(self, parameter: Parameter) -> Parameter:
-        found = _VARIABLE.match(parameter.raw)
+        """A variable may be a command or a file's name. The engine sees to those within a value."""
+        found = _VARIABLE.match(parameter.value)
         if not found or found[0].lower() not in self._variables:
             return parameter
-        return Parameter(parameter.name, self._variables[found[0].lower()] + parameter.raw[found.end() :])
+        value = self._variables[found[0].lower()] + parameter.value[found.end() :]
+        return Parameter(parameter.name, quoted(value))
 
     def _execute(self, parameters: list[Parameter]) -> None:
         self._count += 1
@@ -97,39 +138,55 @@ class Script:
         match command := expand(first.value, self._commands):
             case None:
                 raise ValueError(f"unknown OpenDSS command {first.value[:40]!r}")
-            case "new" | "edit" | "batchedit" | "open" | "close" | "enable" | "disable":
+            case _ if command in self._barred:
+                self.remarks[_SKIPPED][command] = None
+            case "new" | "edit" | "batchedit":
                 self._edit(command, _argument(command, rest), rest[1:])
-            case "select":
-                self._active = self._element(_argument(command, rest))
             case "more" | "m" | "~":
                 self._edit("edit", "", rest)
+            case "open" | "close" | "enable" | "disable" | "select":
+                self._active = self._element(_argument(command, rest))
+                if self._is_permitted(*self._active) and command != "select":
+                    self._send(command, quoted(".".join(self._active)), *rest[1:])
             case "redirect" | "compile":
                 self._include(_argument(command, rest), come_back=command == "redirect")
             case "set" | "solve":
-                self._set(rest)
+                for parameter in rest:
+                    self._set(expand(parameter.name, self._options), parameter)
+                if command == "solve" and self._may_solve():
+                    self.solve()
             case "clear" | "clearall":
                 self._clear()
             case "cd":
-                self._change_folder(_argument(command, rest))
+                self._set("datapath", Parameter("", quoted(_argument(command, rest))))
             case "var":
-                self._variables |= {parameter.name: parameter.raw for parameter in rest}
+                self._variables |= {parameter.name: parameter.value for parameter in rest}
+                self._attempt(command, command, *self._without_files(rest))
             case "buscoords" | "latlongcoords":
-                self._find_coordinates(_argument(command, rest), _AXES[command])
+                if path := self._data_file(_argument(command, rest), "Skipped missing coordinate files"):
+                    self.coordinate_files.append((path, _AXES[command]))
             case "setbusxy":
                 self._place_bus(rest)
-            case _ if command in _RESHAPING:
-                self.not_applied[command] = None
-            case _ if command not in ("calcvoltagebases", "makebuslist", "setkvbase"):
-                self.skipped[command] = None
+            case "allocateloads" | "estimate":  # Estimate allocates, and then exports.
+                if self._may_solve():
+                    self._attempt(command, "allocateloads")
+            case _ if command in permitted.COMMANDS:
+                self._attempt(command, command, *self._without_files(rest))
+            case _:
+                self.remarks[_RESHAPING if command in permitted.RESHAPING else _SKIPPED][command] = None
+
+    def _may_solve(self) -> bool:
+        self._solves += 1
+        if self._solves > MAX_SOLVES:
+            self.remarks["Skipped solves before the last"][f"all after the first {MAX_SOLVES}"] = None
+        return self._solves <= MAX_SOLVES
 
     def _element(self, target: str) -> tuple[str, str]:
         """The class and name. Whichever is left out is that of the element used last."""
-        kind, dot, name = target.lower().partition(".")
-        kind, name = (kind, name) if dot else (self._active[0], kind or self._active[1])
+        kind, dot, name = target.partition(".")
+        kind, name = (kind.lower(), name) if dot else (self._active[0], kind or self._active[1])
         if kind not in self._classes and kind != "circuit":
             raise ValueError(f"unknown class of element {kind!r}" if kind else "no element is named")
-        if '"' in name:
-            raise ValueError(f"the name {name!r} holds a quotation mark")
         return kind, name
 
     def _edit(self, command: str, target: str, parameters: list[Parameter]) -> None:
@@ -138,43 +195,86 @@ class Script:
             kind, name = "vsource", "source"
         if command != "batchedit":
             self._active = ("vsource", "source") if kind == "circuit" else (kind, name)
-        if kind in _ELECTRICAL or kind == "circuit":
-            self._send(command, kind, name, parameters)
-        elif command in ("new", "edit", "batchedit"):
-            self._withhold(command, kind, name, parameters)
-
-    def _withhold(self, command: str, kind: str, name: str, parameters: list[Parameter]) -> None:
-        known = self.withheld[kind]
-        if command == "new" and kind in _CURVES and name not in known:
-            self._define_curve(kind, name)
-        # A batch is followed only where it takes a whole class; other patterns are regular expressions.
-        names = [name] if command != "batchedit" else list(known) if name == ".*" else []
-        # Of the values without a name only a leading one is kept: it is what a control acts on.
-        values = {p.name: p.value.lower() for at, p in enumerate(parameters) if p.name or at == 0}
-        for element in names:
-            known.setdefault(element, {}).update(values)
-
-    def _send(self, command: str, kind: str, name: str, parameters: list[Parameter]) -> None:
-        text = " ".join(map(str, parameters))
-        if re.search(r"file\s*=", text, re.IGNORECASE):
-            raise ValueError("values in another file are not read here; write them into the script")
+        element = f"{kind}.{name.lower()}"
+        if not self._is_permitted(kind, name):
+            self.withheld |= {element: None} if command == "new" else {}
+            return
+        self.refused.pop(element, None)  # A continuation line may complete it.
         try:
-            self._engine.Text.Command(f'{command} "{kind}.{name}" {text}')
+            self._define(command, kind, name, list(self._settings(kind, element, parameters)))
+        except self._engine.DSSException as error:
+            if kind in permitted.NETWORK or kind == "circuit":
+                raise
+            self.refused[element] = engine_message(error)
+
+    def _is_permitted(self, kind: str, name: str) -> bool:
+        return (
+            kind in properties() and kind not in self._barred and f"{kind}.{name.lower()}" not in self._barred
+        )
+
+    def _define(self, command: str, kind: str, name: str, settings: list[Parameter]) -> None:
+        try:
+            self._send(command, quoted(f"{kind}.{name}"), *settings)
         except self._engine.DSSException as error:
             if error.args[0] != _DEFINED_TWICE:
                 raise
-            self.redefined[f"{kind}.{name}"] = None
-            self._engine.Text.Command(f'edit "{kind}.{name}" {text}')
-        for parameter in parameters if kind == "line" else ():
-            if parameter.name.startswith("u"):
-                self.length_units[name] = parameter.value.lower()
-            elif parameter.name.startswith(("cn", "ts")):
-                self.cable_lines.add(name)
+            if self._allows_duplicates:
+                self._engine.Basic.SetActiveClass(kind)
+                self._active = kind, unused_name(name.lower(), self._engine.ActiveClass.AllNames())
+            else:
+                remark = self.remarks["Merged repeated definitions, of which the later one counts"]
+                command, remark[f"{kind}.{name.lower()}"] = "edit", None
+            self._send(command, quoted(".".join(self._active)), *settings)
 
-    def _define_curve(self, kind: str, name: str) -> None:
-        self._engine.Basic.SetActiveClass(kind)
-        if not name.startswith("default") or name not in self._engine.ActiveClass.AllNames():
-            self._engine.Text.Command(f'new "{kind}.{name}"')
+    def _settings(self, kind: str, element: str, parameters: list[Parameter]) -> Iterator[Parameter]:
+        """The safe ones, each under its full name: a position or an abbreviation could hide another."""
+        known, at = properties()[kind], -1
+        for parameter in parameters:
+            name = expand(parameter.name, known) if parameter.name else next(iter(known[at + 1 :]), None)
+            if name is None:
+                if kind in permitted.NETWORK or kind == "circuit":
+                    raise ValueError(f"{element} has no property for {str(parameter)[:40]!r}")
+                self.remarks["Warning: skipped unknown properties"][f"{kind} {parameter.name}"] = None
+                continue
+            at, value = known.index(name), parameter.value
+            self._remember(element, name, value.lower())
+            if name == "points":  # This crashes the engine. Such a curve only shapes generation.
+                continue
+            if not permitted.is_safe(kind, name, value):
+                self.remarks[_UNSAFE][f"{kind} {name}"] = None
+            elif name not in permitted.FILE_PROPERTIES:
+                yield from self._with_file_found(Parameter(name, parameter.raw))
+            elif path := self._data_file(value):
+                yield Parameter(name, quoted(str(path)))
+
+    def _remember(self, element: str, name: str, value: str) -> None:
+        if name in _REMEMBERED:
+            self.stated[element][name] = value
+        elif name == "like":
+            self.stated[element] = dict(self.stated.get(f"{element.partition('.')[0]}.{value}", {}))
+        elif name == "switch" and value.startswith(("y", "t")):  # This resets the length.
+            self.stated[element] = {k: v for k, v in self.stated[element].items() if k == "linetype"}
+
+    def _with_file_found(self, parameter: Parameter) -> Iterator[Parameter]:
+        """An array may be `(file=NAME column=2)`."""
+        if "=" not in parameter.value or not (parts := parse(parameter.value)):
+            yield parameter
+        elif path := self._data_file(parts[0].value):
+            parts[0] = Parameter(parts[0].name, quoted(str(path)))
+            yield Parameter(parameter.name, quoted(" ".join(map(str, parts))))
+
+    def _without_files(self, parameters: list[Parameter]) -> list[Parameter]:
+        """For values that the engine parses again later."""
+        if any(re.search(r"\b(file|sng\w*|dbl\w*)\W*=", p.value, re.IGNORECASE) for p in parameters):
+            raise ValueError("values in another file are not read here; write them into the script")
+        return parameters
+
+    def _data_file(self, name: str, remark: str = _NO_FILE) -> Path | None:
+        path = locate(self._folder, name)
+        if path and path.is_file() and path.stat().st_size <= MAX_FILE_BYTES:
+            return path.resolve()
+        self.remarks[remark][name] = None
+        return None
 
     def _include(self, name: str, come_back: bool) -> None:
         path = locate(self._folder, name) or locate(self._folder, f"{name}.dss")
@@ -186,32 +286,31 @@ class Script:
         self.run(path)
         self._folder = folder if come_back else path.parent
 
-    def _set(self, parameters: list[Parameter]) -> None:
-        for parameter in parameters:
-            option = expand(parameter.name, self._options)
-            if option in _SETTINGS:
-                self._engine.Text.Command(f"set {option}={parameter.raw}")
-            elif option == "datapath":
-                self._change_folder(parameter.value)
-            elif option in ("object", "element"):
-                self._active = self._element(parameter.value)
-
-    def _change_folder(self, name: str) -> None:
-        """A folder that exists only on the author's machine is taken to be the present one."""
-        self._folder = locate(self._folder, name) or self._folder
-
-    def _find_coordinates(self, name: str, axes: tuple[str, str]) -> None:
-        path = locate(self._folder, name)
-        if path and path.is_file():
-            self.coordinate_files.append((path, axes))
-        else:
-            self.missing_files.append(name)
+    def _set(self, option: str | None, parameter: Parameter) -> None:
+        value = parameter.value
+        if option in permitted.ITERATION_LIMITS:
+            count = min(int(value), MAX_ITERATIONS) if value.isdecimal() else MAX_ITERATIONS
+            self._attempt(f"set {option}", f"set {option}={count}")
+        elif option in permitted.OPTIONS:
+            for found in self._with_file_found(Parameter(option, parameter.raw)):
+                self._attempt(f"set {option}", "set", found)
+        elif option == "mode":  # Other modes write files or run for hours. Any mode resets the controls.
+            self._attempt("set mode", "set mode=snapshot")
+            if not value.lower().startswith("s"):
+                self.remarks["Solved a snapshot, with nominal loads, in place of the modes"][value] = None
+        elif option == "datapath":  # A folder that only the author's machine has stands for the present one.
+            self._folder = locate(self._folder, value) or self._folder
+        elif option in ("object", "element"):
+            self._active = self._element(value)
+        elif option in ("class", "type"):
+            self._active = self._element(f"{value}.")
+        elif option == "allowduplicates":
+            self._allows_duplicates = value.lower().startswith(("y", "t"))
+        elif option in permitted.RESHAPING and not value.lower().startswith("m"):
+            self.remarks[_RESHAPING][option] = None
 
     def _place_bus(self, parameters: list[Parameter]) -> None:
-        values = {
-            name or usual: Parameter("", raw).value
-            for usual, (name, raw) in zip(("bus", "x", "y"), parameters, strict=False)
-        }
+        values = {p.name or usual: p.value for usual, p in zip(("bus", "x", "y"), parameters, strict=False)}
         if values.keys() != {"bus", "x", "y"}:
             raise ValueError("SetBusXY needs a bus, x and y")
         self.positions[values["bus"].lower()] = {"x": float(values["x"]), "y": float(values["y"])}
@@ -224,4 +323,4 @@ def _argument(command: str, parameters: list[Parameter]) -> str:
 
 
 def engine_message(error: Exception) -> str:
-    return " ".join(str(error.args[-1]).split())[:400]
+    return " ".join(str(error.args[-1]).split()).rpartition("Error Description: ")[2][:400]

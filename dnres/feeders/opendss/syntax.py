@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _TOKEN = re.compile(
 )
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _NEW_CIRCUIT = re.compile(r"""^[ \t]*new\s+(object\s*=\s*)?["']?circuit\.""", re.IGNORECASE | re.MULTILINE)
+_BARE = re.compile(r"[\w.%@+-]+")
 _SPACES = re.compile(r"[\s\x00-\x1f\ufeff]")
 
 
@@ -33,7 +35,18 @@ class Parameter(NamedTuple):
         return self.raw[1:].removesuffix(closer).strip() if closer else self.raw
 
     def __str__(self) -> str:
-        return f"{self.name}={self.raw}" if self.name else self.raw
+        """Written so that the engine cannot split it otherwise than we did."""
+        text = self.raw if _BARE.fullmatch(self.raw) else quoted(self.value)
+        if self.name and not _BARE.fullmatch(self.name):
+            raise ValueError(f"{self.name[:40]!r} is not the name of a property")
+        return f"{self.name}={text}" if self.name else text
+
+
+def quoted(text: str) -> str:
+    for opener, closer in _CLOSERS.items():
+        if closer not in text:
+            return opener + text + closer
+    raise ValueError(f"{text[:40]!r} holds every kind of quotation mark and bracket")
 
 
 def statements(path: Path) -> Iterator[tuple[int, list[Parameter]]]:
@@ -43,11 +56,11 @@ def statements(path: Path) -> Iterator[tuple[int, list[Parameter]]]:
         line = _SPACES.sub(" ", line).strip()
         if in_comment or line.startswith("/*"):
             in_comment = "*/" not in line
-        elif parameters := _parameters(f"~ {line[1:]}" if line.startswith("~") else line):
+        elif parameters := parse(f"~ {line[1:]}" if line.startswith("~") else line):
             yield number, parameters
 
 
-def _parameters(line: str) -> list[Parameter]:
+def parse(line: str) -> list[Parameter]:
     parameters, name = [], ""
     for token in _TOKEN.finditer(line):
         if token["comment"]:
@@ -60,7 +73,8 @@ def _parameters(line: str) -> list[Parameter]:
     return parameters
 
 
-def expand(word: str, known: list[str]) -> str | None:
+@lru_cache(4096)
+def expand(word: str, known: tuple[str, ...]) -> str | None:
     """OpenDSS reads an abbreviation as the first word of its list that starts so."""
     word = word.lower()
     return word if word in known else next((full for full in known if word and full.startswith(word)), None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from dnres.files import spreadsheet_text
 
@@ -20,32 +20,72 @@ def _layout(required: str, text: str, numbers: str = "", flags: str = "") -> Lay
     return Layout({name: kind for kind, names in groups for name in names.split()}, tuple(required.split()))
 
 
+_LINES = _layout(
+    "from to",
+    "id from to kind type code",
+    "r_ohm x_ohm r_ohm_per_km x_ohm_per_km r_ohm_per_mi x_ohm_per_mi r_ohm_per_kft x_ohm_per_kft "
+    "r_pu x_pu kv length_km length_m length_mi length_kft length_ft "
+    "failure_probability repair_work repair_hours",
+    "underground overhead closed normally_open",
+)
 LAYOUTS = {
     "settings": _layout("setting value", "setting value"),
-    "lines": _layout(
-        "from to",
-        "id from to kind",
-        "r_ohm x_ohm r_ohm_per_km x_ohm_per_km r_ohm_per_mi x_ohm_per_mi r_ohm_per_kft x_ohm_per_kft "
-        "r_pu x_pu kv "
-        "length_km length_m length_mi length_kft length_ft failure_probability",
-        "underground closed",
-    ),
+    "lines": _LINES,
+    "ties": _LINES,
     "nodes": _layout("id", "id", "x y lat lon"),
     "loads": _layout(
         "node",
-        "node",
-        "p_kw q_kvar p_mw q_mvar p_pu q_pu power_factor "
+        "node id",
+        "p_kw q_kvar p_mw q_mvar p_pu q_pu s_kva s_mva power_factor customers "
         "min_fraction shed_cost control_cost v_min v_max v2_min v2_max",
+        "critical",
     ),
     "sites": _layout("node", "node", "cost"),
     "ders": _layout(
-        "id", "id", "p_max_kw q_max_kvar p_max_mw q_max_mvar p_max_pu q_max_pu droop_slope v_ref v2_ref"
+        "id", "id", "p_max_kw q_max_kvar p_max_mw q_max_mvar p_max_pu q_max_pu droop_slope v_ref v2_ref cost"
     ),
-    "scenarios": _layout("id failed", "id failed", "weight"),
+    "scenarios": _layout("id failed", "id failed", "weight grid_return repair_work"),
+    "crew_changes": _layout("period crews", "", "period crews"),
+    "storm": _layout("key value", "key value"),
 }
 LOAD_TERMS = ("min_fraction", "shed_cost", "control_cost", "v_min", "v_max", "v2_min", "v2_max")
 TEXT_SETTINGS = ("name", "description", "source", "substation")
 NUMBER_SETTINGS = ("format", "base_mva", "base_kv", "period_hours", "der_budget", "crews", "periods")
+FORMAT_2_SETTINGS = ("grid_return", "risk_level", "risk_weight")
+
+_YES_NO = {
+    **dict.fromkeys(("yes", "y", "true", "t", "1", "x", "on", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("no", "n", "false", "f", "0", "off", "falsch", "faux", "falso"), False),
+}
+_BURIED = {
+    **dict.fromkeys(
+        ("ug", "u", "underground", "cable", "ugcable", "undergroundcable", "buried", "urd"), True
+    ),
+    **dict.fromkeys(("oh", "o", "overhead", "ohl", "overheadline", "aerial", "aerialcable"), False),
+}
+_CLOSED = {
+    **dict.fromkeys(("closed", "close", "c", "nc", "normallyclosed", "inservice"), True),
+    **dict.fromkeys(("open", "opened", "o", "normallyopen", "outofservice"), False),
+}
+FLAG_WORDS = {
+    "underground": _YES_NO | _BURIED,
+    "overhead": _YES_NO | {word: not buried for word, buried in _BURIED.items()},
+    "closed": _YES_NO | _CLOSED,  # NO means open both as a word and as an abbreviation.
+    "normally_open": _YES_NO | {word: not closed for word, closed in _CLOSED.items()},
+    "critical": _YES_NO | {"critical": True, "noncritical": False, "normal": False},
+}
+_SWITCHES = (
+    "switch sw fuse cutout breaker circuitbreaker cb recloser sectionalizer sectionaliser disconnect "
+    "disconnector disconnectswitch isolator loadbreak loadbreakswitch elbow jumper busbar"
+)
+KIND_WORDS: dict[str, dict[str, Any]] = {
+    **{word: {} for word in ("line", "conductor", "wire", "section")},
+    **{word: {"underground": buried} for word, buried in _BURIED.items() if len(word) > 1},
+    **{word: {"kind": "switch"} for word in _SWITCHES.split()},
+    **{word: {"kind": "switch", "closed": False} for word in ("tie", "tieswitch")},
+    **{word: {"kind": "transformer"} for word in ("transformer", "xfmr", "trafo", "regulator", "reactor")},
+}
+"""What the `kind` of a line says about it."""
 
 _SYNONYMS = {
     "from": "from_node from_bus bus1",
@@ -53,7 +93,7 @@ _SYNONYMS = {
     "node": "bus",
     "id": "name",
     "setting": "key parameter",
-    "p_kw": "kw",
+    "p_kw": "kw load_kw",
     "q_kvar": "kvar",
     "r_ohm": "r_ohms",
     "x_ohm": "x_ohms",
@@ -67,7 +107,16 @@ _SYNONYMS = {
     "length_mi": "length_mile length_miles",
     "length_ft": "length_feet",
     "power_factor": "pf",
-    "closed": "status in_service",
+    "closed": "status in_service state normal_state normal_status normal_position switch_state no_nc nc_no "
+    "normally_closed",
+    "underground": "ug oh_ug ug_oh buried overhead_underground",
+    "normally_open": "open",
+    "type": "device device_type line_type equipment construction placement installation",
+    "code": "line_code conductor",
+    "s_kva": "kva load_kva",
+    "s_mva": "mva",
+    "customers": "customer_count num_customers number_of_customers no_of_customers num_cust cust consumers",
+    "critical": "critical_load is_critical",
     "lat": "latitude",
     "lon": "longitude",
 }
@@ -82,13 +131,17 @@ def spellings(table: str) -> dict[str, str]:
     """The column that each squeezed header means."""
     columns = LAYOUTS[table].columns
     others = {word: column for column in columns for word in _SYNONYMS.get(column, "").split()}
-    others |= {"nodes": {"node": "id", "bus": "id"}, "scenarios": {"scenario": "id"}}.get(table, {})
+    others |= {
+        "nodes": {"node": "id", "bus": "id"},
+        "scenarios": {"scenario": "id"},
+        "ders": {"rent": "cost"},
+    }.get(table, {})
     return {squeezed(word): column for word, column in (others | {name: name for name in columns}).items()}
 
 
 def unit_columns(table: str, column: str) -> list[str]:
     """The columns that hold the same quantity as this one, each in its own unit."""
-    quantity = re.match(r"(length|[pq]_max|[pqrx])_", column)
+    quantity = re.match(r"(length|[pq]_max|[pqrsx])_", column)
     return [name for name in LAYOUTS[table].columns if quantity and name.startswith(quantity[0])]
 
 

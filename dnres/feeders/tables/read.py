@@ -2,24 +2,41 @@
 
 from __future__ import annotations
 
+import json
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from dnres.documents import check_format
 from dnres.errors import Fault, InputError, InvalidDocumentError, some, suggest
-from dnres.feeders.network import KM_PER_UNIT, Branch, Demand, Kind, Network, significant, unused_name
+from dnres.feeders.network import (
+    KM_PER_UNIT,
+    Branch,
+    Demand,
+    Network,
+    significant,
+    unused_name,
+    whole_periods,
+)
 from dnres.feeders.options import ImportOptions
-from dnres.feeders.tables.layout import LOAD_TERMS, NUMBER_SETTINGS, TEXT_SETTINGS, squeezed
+from dnres.feeders.tables.layout import (
+    FORMAT_2_SETTINGS,
+    KIND_WORDS,
+    LOAD_TERMS,
+    NUMBER_SETTINGS,
+    TEXT_SETTINGS,
+    squeezed,
+)
 from dnres.feeders.tables.records import Table, typed, typed_tables
 from dnres.feeders.tables.sheets import csv_sheets, workbook_sheets
 from dnres.instance.schema import FORMAT
 
 Values = dict[str, Any]
 
-_SETTINGS = {squeezed(name): name for name in TEXT_SETTINGS + NUMBER_SETTINGS}
+_SETTINGS = {squeezed(name): name for name in TEXT_SETTINGS + NUMBER_SETTINGS + FORMAT_2_SETTINGS}
 _MAY_BE_BLANK = ("base_mva", "period_hours", "periods")
 """Blank means that the instance has none, whereas a missing row means the default."""
 _HIGHEST_FEEDER_KV = 200
@@ -35,7 +52,7 @@ def read_tables(path: Path, options: ImportOptions) -> Network:
         raise InputError(f"{path}: has no table called {' or '.join(missing)}; {example}")
     faults: list[Fault] = []
     tables = typed_tables(sheets, options.decimal, faults, notes)
-    _Reader(network, tables, faults).read()
+    _Reader(network, tables, faults, options).read()
     if (kv := max((branch.kv or 0 for branch in network.branches), default=0)) > _HIGHEST_FEEDER_KV:
         notes.append(f"Warning: {kv:g} kV is high for a feeder; if that is volts, write {kv / 1000:g}")
     return network
@@ -62,10 +79,27 @@ def _one_of(values: Values, scales: dict[str, Callable[[], float]], optional: bo
     return values[filled[0]] * scales[filled[0]]() if filled else None
 
 
+def _line_facts(values: Values) -> Values:
+    """`kind` must be a known word. A `type` that is none is taken for the line code."""
+    if squeezed(kind := values.get("kind", "line")) not in KIND_WORDS:
+        raise ValueError(f"kind {kind!r} should be line, switch or transformer{suggest(kind, KIND_WORDS)}")
+    described = KIND_WORDS.get(squeezed(values.get("type", "line")))
+    facts = {"code": values.get("code", values["type"] if described is None else "")}
+    facts |= (described or {}) | KIND_WORDS[squeezed(kind)]
+    for column, opposite in (("underground", "overhead"), ("closed", "normally_open")):
+        stated = {values[key] == (key == column) for key in (column, opposite) if key in values}
+        if stated:  # Out of service is open, whatever the normal state.
+            facts[column] = min(stated) if column == "closed" else max(stated)
+    return facts
+
+
 class _Reader:
-    def __init__(self, network: Network, tables: dict[str, Table], faults: list[Fault]) -> None:
+    def __init__(
+        self, network: Network, tables: dict[str, Table], faults: list[Fault], options: ImportOptions
+    ) -> None:
         self._network, self._study, self._settings = network, network.study, network.study.settings
-        self._tables, self._faults = tables, faults
+        self._tables, self._faults, self._options = tables, faults, options
+        self._storm: dict[str, str] = {}
         self._buses: set[str] = set()
         self._lines: set[str] = set()
         self._scenarios: dict[str, Values] = {}
@@ -75,6 +109,7 @@ class _Reader:
         check_format(self._settings, "tables", FORMAT, self._network.origin)
         self._stop_at_faults()
         self._each_row("lines", self._line)
+        self._each_row("ties", self._tie)
         self._stop_at_faults()
         self._study.sites = [] if "sites" in self._tables else None
         self._study.ders = [] if "ders" in self._tables else None
@@ -84,9 +119,12 @@ class _Reader:
             "sites": self._site,
             "ders": self._der,
             "scenarios": self._scenario,
+            "crew_changes": self._crew_change,
+            "storm": self._storm_part,
         }
         for table, step in steps.items():
             self._each_row(table, step)
+        self._read_risk_and_storm()
         self._stop_at_faults()
         self._study.scenarios = list(self._scenarios.values())
         self._study.has_failure_probabilities = "failure_probability" in self._tables["lines"].columns
@@ -141,18 +179,29 @@ class _Reader:
             raise ValueError(f"the id {name!r} is repeated")
         self._lines.add(name)
         self._buses.update(ends)
-        if (kind := values.get("kind", "line").lower()) not in get_args(Kind):
-            raise ValueError(f"kind {kind!r} should be line, switch or transformer")
+        facts = _line_facts(values)
         length = _one_of(values, {column: km.__float__ for column, km in _LENGTHS.items()}, optional=True)
         kv = values.get("kv", self._settings.get("base_kv"))
-        impedance = complex(*(self._impedance(values, part, kv, length) for part in "rx"))
-        facts = {
-            key: values[key] for key in ("underground", "closed", "failure_probability") if key in values
-        }
+        is_switch = facts.get("kind") == "switch"
+        impedance = complex(*(self._impedance(values, part, kv, length, is_switch) for part in "rx"))
         length = length if length is None or "length_km" in values else significant(length)
-        self._network.branches.append(Branch(name, ends, impedance, kind, kv, length, **facts))
+        facts |= {key: values[key] for key in ("failure_probability", "repair_work") if key in values}
+        if "repair_hours" in values:
+            if "repair_work" in values or values["repair_hours"] <= 0:
+                raise ValueError("repair_hours should be above 0, and repair_work blank beside it")
+            stated = None if self._options.given("period_hours") else self._settings.get("period_hours")
+            facts["repair_work"] = whole_periods(values["repair_hours"], stated or self._options.period_hours)
+        self._network.branches.append(Branch(name, ends, impedance, kv=kv, length_km=length, **facts))
 
-    def _impedance(self, values: Values, part: str, kv: float | None, km: float | None) -> float:
+    def _tie(self, values: Values) -> None:
+        ends = [self._known(_needed(values, end), self._buses, "node") for end in ("from", "to")]
+        if ends[0] == ends[1]:
+            raise ValueError(f"joins node {ends[0]!r} to itself; a tie needs two nodes")
+        self._line({"closed": False} | values)
+
+    def _impedance(
+        self, values: Values, part: str, kv: float | None, km: float | None, optional: bool
+    ) -> float:
         def per_ohm() -> float:
             if kv is None or not 1e-6 <= kv <= 1e6:
                 raise ValueError("ohms need a voltage above 0: the setting base_kv, or a column kv")
@@ -168,7 +217,7 @@ class _Reader:
             **{f"{part}_ohm_per_{unit}": partial(per_length, unit) for unit in ("km", "mi", "kft")},
             f"{part}_pu": lambda: 1 / self._base_mva(),
         }
-        if (value := _one_of(values, scales) or 0) < 0:
+        if (value := _one_of(values, scales, optional) or 0) < 0:
             raise ValueError(f"{part} is negative")
         return value
 
@@ -197,16 +246,28 @@ class _Reader:
 
     def _load(self, values: Values) -> None:
         node = self._known(_needed(values, "node"), self._buses, "node")
-        kw, kvar = self._power(values, "p") or 0, self._power(values, "q", optional="power_factor" in values)
-        if kvar is None:
-            if not 0 < abs(values["power_factor"]) <= 1:
-                raise ValueError("power_factor should be above 0 and at most 1, or negative if leading")
-            kvar = kw * math.tan(math.acos(values["power_factor"]))
+        kva = self._kva(values)
         terms = {term: values[term] for term in LOAD_TERMS if term in values}
         if node in self._study.load_terms and (terms or self._study.load_terms[node]):
             raise ValueError(f"node {node!r} has a load already; loads with costs or limits cannot be merged")
         self._study.load_terms[node] = terms
-        self._network.loads.append(Demand(node, node, complex(kw, kvar)))
+        self._network.loads.append(
+            Demand(values.get("id", node), node, kva, values.get("customers"), values.get("critical", False))
+        )
+
+    def _kva(self, values: Values) -> complex:
+        apparent = _one_of(values, {"s_kva": lambda: 1.0, "s_mva": lambda: 1e3}, optional=True)
+        factor = values.get("power_factor")
+        kw = self._power(values, "p", optional=apparent is not None)
+        kvar = self._power(values, "q", optional=apparent is not None or factor is not None)
+        if kw is not None and kvar is not None:
+            return complex(kw, kvar)
+        if factor is None:
+            raise ValueError("kVA needs a power_factor, or else both kW and kvar")
+        if not 0 < abs(factor) <= 1:
+            raise ValueError("power_factor should be above 0 and at most 1, or negative if leading")
+        kw = (apparent or 0) * abs(factor) if kw is None else kw
+        return complex(kw, kw * math.tan(math.acos(factor)) if kvar is None else kvar)
 
     def _site(self, values: Values) -> None:
         self._known(_needed(values, "node"), self._buses, "node")
@@ -224,16 +285,43 @@ class _Reader:
             if key in values
         }
         assert self._study.ders is not None
-        self._study.ders.append(der | {"droop": droop or None})
+        self._study.ders.append(der | {"droop": droop or None, "cost": values.get("cost", 0)})
 
     def _scenario(self, values: Values) -> None:
         """A scenario has a row for each failed line."""
         name = _needed(values, "id")
-        scenario = self._scenarios.setdefault(name, {"id": name, "failed": []})
-        if "weight" in values and scenario.setdefault("weight", values["weight"]) != values["weight"]:
-            raise ValueError(f"scenario {name!r} has another weight in an earlier row")
+        scenario = self._scenarios.setdefault(name, {"id": name, "failed": [], "repair_work": {}})
+        for key in ("weight", "grid_return"):
+            if key in values and scenario.setdefault(key, values[key]) != values[key]:
+                raise ValueError(f"scenario {name!r} has another {key} in an earlier row")
         if "failed" in values:
             scenario["failed"].append(self._known(values["failed"], self._lines, "line"))
+        if "repair_work" in values:
+            scenario["repair_work"][_needed(values, "failed")] = values["repair_work"]
+
+    def _crew_change(self, values: Values) -> None:
+        change = {key: _needed(values, key) for key in ("period", "crews")}
+        self._study.records.setdefault("crew_changes", []).append(change)
+
+    def _storm_part(self, values: Values) -> None:
+        """A value is JSON, and goes on over as many rows as it needs."""
+        key = _needed(values, "key")
+        self._storm[key] = self._storm.get(key, "") + _needed(values, "value")
+
+    def _read_risk_and_storm(self) -> None:
+        records = self._study.records
+        for key in ("level", "weight"):
+            if f"risk_{key}" in self._settings:
+                records.setdefault("risk", {})[key] = self._settings[f"risk_{key}"]
+        for key, text in self._storm.items():
+            # A spreadsheet rewrites a lone number or truth value in its own way.
+            text = text.lower().replace(",", ".") if re.fullmatch(r"\w+(,\d+)?", text) else text
+            try:
+                records.setdefault("storm", {})[key] = json.loads(text)
+            except (ValueError, RecursionError):
+                self._faults.append(
+                    Fault(f"storm, {key}", "is not JSON; export it again, or remove the table")
+                )
 
     def _sources(self) -> list[str]:
         try:
@@ -247,8 +335,10 @@ class _Reader:
         return [self._known(name, self._buses, "node") for name in names]
 
     def _inferred_source(self) -> list[str]:
-        branches = self._network.branches
+        branches = [branch for branch in self._network.branches if branch.closed]
         unfed = sorted({b.ends[0] for b in branches} - {b.ends[1] for b in branches})
+        behind_open = {branch.ends[1] for branch in self._network.branches}
+        unfed = [bus for bus in unfed if bus not in behind_open] or unfed
         if len(unfed) != 1:
             raise ValueError(
                 f"is missing, and the lines do not show it: it may be {some(unfed) or 'any node'}"

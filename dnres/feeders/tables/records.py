@@ -9,13 +9,20 @@ from typing import Any
 
 from dnres.errors import Fault
 from dnres.feeders.notation import Notation, marks_shown
-from dnres.feeders.tables.layout import LAYOUTS, NUMBER_SETTINGS, Type, spellings, squeezed, unit_columns
+from dnres.feeders.tables.layout import (
+    FLAG_WORDS,
+    FORMAT_2_SETTINGS,
+    LAYOUTS,
+    NUMBER_SETTINGS,
+    Type,
+    spellings,
+    squeezed,
+    unit_columns,
+)
 from dnres.feeders.tables.sheets import Sheet, header_row
 
-_FLAGS = {
-    **dict.fromkeys(("yes", "y", "true", "1", "x", "on", "closed", "wahr", "vrai", "verdadero"), True),
-    **dict.fromkeys(("no", "n", "false", "0", "off", "open", "falsch", "faux", "falso"), False),
-}
+_DESCRIPTIVE = ("code", "type")
+"""An export may have several such columns. The first counts."""
 
 
 @dataclass(frozen=True)
@@ -44,15 +51,25 @@ def typed_tables(
         alike = set().union(*(shown[other] for other in sheets if sheets[other].delimiter == delimiter))
         marks = shown[name] or alike or ({"."} if delimiter == "," else set())
         notation = Notation(decimal or (min(marks) if len(marks) == 1 else None), stated=bool(decimal))
+        _spell_out_no(rows)
         tables[name] = Table(columns, [_typed(name, row, notation, faults) for row in rows], notation)
     return tables
+
+
+def _spell_out_no(rows: list[Row]) -> None:
+    """Under `normally open`, NO is an abbreviation if it has dots, or if another row says NC."""
+    cells = [(row, str(row.values["normally_open"])) for row in rows if "normally_open" in row.values]
+    abbreviated = any(squeezed(cell) == "nc" for _, cell in cells)
+    for row, cell in cells:
+        if squeezed(cell) == "no" and (abbreviated or len(cell) > 2):
+            row.values["normally_open"] = "yes"
 
 
 def _numeric_cells(table: str, rows: list[Row]) -> Iterator[object]:
     types = LAYOUTS[table].columns
     for row in rows:
         yield from (cell for column, cell in row.values.items() if types[column] == "number")
-        if squeezed(str(row.values.get("setting"))) in map(squeezed, NUMBER_SETTINGS):
+        if squeezed(str(row.values.get("setting"))) in map(squeezed, NUMBER_SETTINGS + FORMAT_2_SETTINGS):
             yield row.values.get("value")
 
 
@@ -88,6 +105,7 @@ def _columns(
     for at, (text, word) in enumerate(zip(header, words, strict=True)):
         column = known.get(word)
         stands_in = column and word not in proper and squeezed(column) in words
+        stands_in = stands_in or (column in columns.values() and column in _DESCRIPTIVE)
         if column in columns.values() and not stands_in:
             faults.append(Fault(place, f"the column {column} appears twice"))
         elif column and not stands_in:
@@ -111,13 +129,13 @@ def _typed(table: str, row: Row, notation: Notation, faults: list[Fault]) -> Row
     for column, cell in row.values.items():
         try:
             is_setting = table == "settings" and column == "value"  # Its type depends on its row.
-            values[column] = cell if is_setting else typed(cell, layout.columns[column], notation)
+            values[column] = cell if is_setting else typed(cell, layout.columns[column], notation, column)
         except ValueError as error:
             faults.append(Fault(f"{row.place}, {column}", str(error)))
     return Row(row.place, values)
 
 
-def typed(cell: Any, kind: Type, notation: Notation) -> Any:
+def typed(cell: Any, kind: Type, notation: Notation, column: str = "") -> Any:
     if kind == "number":
         return notation.number(cell)
     if isinstance(cell, float):
@@ -128,6 +146,7 @@ def typed(cell: Any, kind: Type, notation: Notation) -> Any:
         )
     if kind == "text":
         return str(cell)
-    if str(cell).casefold() not in _FLAGS:
-        raise ValueError(f"{cell!r} should be yes or no")
-    return _FLAGS[str(cell).casefold()]
+    if (word := squeezed(str(cell))) not in FLAG_WORDS[column]:
+        others = {"underground": ", or UG or OH", "closed": ", or NC or NO"}.get(column, "")
+        raise ValueError(f"{cell!r} should be yes or no{others}")
+    return FLAG_WORDS[column][word]

@@ -51,8 +51,8 @@ def _by_table(names: list[str], origin: Path, notes: list[str]) -> dict[str, str
     found: dict[str, str] = {}
     for name in names:
         word = squeezed(Path(name).stem if origin.is_dir() else name)
-        table = word if word in LAYOUTS else f"{word}s"
-        if table not in LAYOUTS:
+        table = next((table for table in LAYOUTS if squeezed(table) in (word, f"{word}s")), None)
+        if table is None:
             notes.append(f"Skipped {name}, which is none of the tables {', '.join(LAYOUTS)}")
         elif found.setdefault(table, name) != name:
             raise InputError(f"{origin}: both {found[table]} and {name} hold the {table}; remove one")

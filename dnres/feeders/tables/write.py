@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,18 +12,25 @@ from typing import Any
 
 from dnres.errors import InputError, import_extra
 from dnres.feeders.network import significant
-from dnres.feeders.tables.layout import LOAD_TERMS, NUMBER_SETTINGS, TEXT_SETTINGS, guarded
+from dnres.feeders.tables.layout import FORMAT_2_SETTINGS, LOAD_TERMS, NUMBER_SETTINGS, TEXT_SETTINGS, guarded
 from dnres.files import atomic_path
 from dnres.instance import Instance, load
 
 Grid = list[list[Any]]
 
 _WIDEST_COLUMN = 40
+_LONGEST_CELL = 30_000
+_FORMAT_2_TABLES = ("ties", "crew_changes", "storm")
 
 
 def export_tables(instance: str | os.PathLike[str] | Instance, out: str | os.PathLike[str]) -> list[Path]:
     """Write a workbook if `out` ends in .xlsx, and otherwise a folder of CSV. Returns the files."""
-    grids, path = _grids(load(instance)), Path(out)
+    grids, path = _grids(instance := load(instance)), Path(out)
+    for name in _FORMAT_2_TABLES:
+        # An empty table invites rows, or replaces one that an earlier export left in the folder.
+        wanted = instance.format > 1 and name != "storm"
+        if len(grids[name]) == 1 and not wanted and not os.path.exists(path / f"{name}.csv"):  # noqa: PTH110
+            del grids[name]
     if path.suffix.lower() == ".xlsx":
         _write_workbook(grids, path)
         return [path]
@@ -41,10 +49,26 @@ def _grids(instance: Instance) -> dict[str, Grid]:
     def scaled(key: str, **scales: float) -> list[dict[str, Any]]:
         return [
             record | {field: _converted(record[field], by) for field, by in scales.items()}
-            for record in document[key]
+            for record in document.get(key, ())
         ]
 
-    lines = [{"kind": "line", "underground": False} | line for line in scaled("lines", r=per_ohm, x=per_ohm)]
+    def lines(key: str) -> Grid:
+        records = [
+            {"kind": "line", "underground": False} | line for line in scaled(key, r=per_ohm, x=per_ohm)
+        ]
+        facts = "length_km", "failure_probability", "underground", "kind", *in_format_2("repair_work")
+        return _grid(records, "id", "from", "to", f"r:r_{ohms}", f"x:x_{ohms}", *facts)
+
+    def in_format_2(*columns: str) -> tuple[str, ...]:
+        return columns if document["format"] > 1 else ()
+
+    settings = document | {f"risk_{key}": value for key, value in document.get("risk", {}).items()}
+    failures = [
+        scenario | {"weight": scenario.get("weight", 1.0), "failed": line, "repair_work": work.get(line)}
+        for scenario in document.get("scenarios", ())
+        for work in [scenario.get("repair_work", {})]
+        for line in scenario["failed"] or [None]
+    ]
     loads = scaled("loads", p=per_kw, q=per_kw)
     ders = [der | der.get("droop", {}) for der in scaled("ders", p_max=per_kw, q_max=per_kw)]
     nodes = document.get("nodes", [])
@@ -52,31 +76,41 @@ def _grids(instance: Instance) -> dict[str, Grid]:
     return {
         "settings": [
             ["setting", "value"],
-            *([key, document.get(key)] for key in TEXT_SETTINGS + NUMBER_SETTINGS),
+            *(
+                [key, settings.get(key)]
+                for key in TEXT_SETTINGS + NUMBER_SETTINGS + in_format_2(*FORMAT_2_SETTINGS)
+            ),
         ],
-        "lines": _grid(
-            lines,
-            "id",
-            "from",
-            "to",
-            f"r:r_{ohms}",
-            f"x:x_{ohms}",
-            "length_km",
-            "failure_probability",
-            "underground",
-            "kind",
-        ),
+        "lines": lines("lines"),
+        "ties": lines("ties"),
         "nodes": _grid(nodes, "id", "x", "y", "lat", "lon"),
-        "loads": _grid(loads, "node", f"p:p_{watts}", f"q:q_{var}", *_used(loads, *LOAD_TERMS)),
+        "loads": _grid(
+            loads, "node", f"p:p_{watts}", f"q:q_{var}", *_used(loads, *LOAD_TERMS), *in_format_2("customers")
+        ),
         "sites": _grid(document["sites"], "node", "cost"),
         "ders": _grid(
-            ders, "id", f"p_max:p_max_{watts}", f"q_max:q_max_{var}", "slope:droop_slope", *references
+            ders,
+            "id",
+            f"p_max:p_max_{watts}",
+            f"q_max:q_max_{var}",
+            "slope:droop_slope",
+            *references,
+            *in_format_2("cost"),
         ),
-        "scenarios": [
-            ["id", "weight", "failed"],
-            *([s.id, s.weight, line] for s in instance.scenarios for line in s.failed or [None]),
-        ],
+        "scenarios": _grid(failures, "id", "weight", "failed", *in_format_2("repair_work", "grid_return")),
+        "crew_changes": _grid(document.get("crew_changes", []), "period", "crews"),
+        "storm": [["key", "value"], *_storm_rows(document.get("storm", {}))],
     }
+
+
+def _storm_rows(storm: dict[str, Any]) -> Grid:
+    """Each value as JSON, in pieces that fit a cell. Cells are trimmed, so a long one holds no space."""
+    rows = []
+    for key, value in storm.items():
+        text = json.dumps(value, separators=(",", ":"))
+        text = text.replace(" ", r"\u0020") if len(text) > _LONGEST_CELL else text
+        rows += [[key, text[start : start + _LONGEST_CELL]] for start in range(0, len(text), _LONGEST_CELL)]
+    return rows
 
 
 def _converted(per_unit: float, scale: float) -> float:

@@ -1,0 +1,110 @@
+"""Paths that run side by side are merged. Any other closed loop is refused."""
+
+from __future__ import annotations
+
+import shlex
+from collections import defaultdict
+from dataclasses import replace
+
+from dnres.errors import InputError, some
+from dnres.feeders.network import ALL_PHASES, STAR, Branch, Network
+from dnres.instance import Tree
+
+_LOOPS_SHOWN = 10
+
+
+class _Groups:
+    """Buses that branches have joined."""
+
+    def __init__(self) -> None:
+        self._leaders: dict[str, str] = {}
+
+    def leader(self, bus: str) -> str:
+        while (above := self._leaders.setdefault(bus, bus)) != bus:
+            self._leaders[bus] = self._leaders[above]
+            bus = self._leaders[bus]
+        return bus
+
+    def span(self, branches: list[Branch]) -> tuple[list[Branch], list[Branch]]:
+        """Split into a spanning tree, which prefers early branches, and the chords that are left."""
+        spanning: list[Branch] = []
+        chords: list[Branch] = []
+        for branch in branches:
+            one, other = map(self.leader, branch.ends)
+            self._leaders[other] = one
+            (chords if one == other else spanning).append(branch)
+        return spanning, chords
+
+
+def merge_parallel(network: Network, branches: list[Branch]) -> list[Branch]:
+    groups = defaultdict(list)
+    for branch in branches:
+        groups[frozenset(branch.ends)].append(branch)
+    rings = [b.id for ends, group in groups.items() if len(ends) == 1 for b in group]
+    network.note("Dropped lines from a bus to itself", rings)
+    return _merged(network, "parallel elements", [group for ends, group in groups.items() if len(ends) == 2])
+
+
+def _merged(network: Network, what: str, groups: list[list[Branch]]) -> list[Branch]:
+    network.note(f"Merged {what}", [" + ".join(b.id for b in group) for group in groups if len(group) > 1])
+    return [in_parallel(group) if len(group) > 1 else group[0] for group in groups]
+
+
+def in_parallel(group: list[Branch]) -> Branch:
+    phases = frozenset().union(*(branch.phases for branch in group))
+    windings = [branch for branch in group if branch.kind == "transformer"]
+    bypassed = phases == frozenset().union(*(b.phases for b in group if b.kind != "transformer"))
+    # A jumper on one phase beside a bank of regulators carries their common phase; it does not short them.
+    group = sorted(group, key=lambda branch: branch.kind == "transformer") if bypassed else windings
+    admittance = sum(1 / branch.impedance for branch in group) if all(b.impedance for b in group) else 0
+    return replace(group[0], impedance=1 / admittance if admittance else 0j, phases=phases)
+
+
+def merge_between_busbars(network: Network, links: list[Branch], branches: list[Branch]) -> list[Branch]:
+    """A busbar is the buses that switches and leads join. Transformers between two busbars are parallel."""
+    plant = [branch for branch in branches if branch.is_plant and branch.phases >= ALL_PHASES]
+    busbars = _Groups()
+    _, spare = busbars.span(links + [branch for branch in plant if branch.kind != "transformer"])
+    windings = [branch for branch in plant if branch.kind == "transformer"]
+    stars = defaultdict(set)
+    for bus, star in (branch.ends for branch in windings if branch.ends[1].endswith(STAR)):
+        stars[star].add(busbars.leader(bus))
+    groups: dict[frozenset[object], list[Branch]] = defaultdict(list)
+    for branch in windings:
+        sides = frozenset(
+            frozenset(stars[bus]) if bus in stars else busbars.leader(bus) for bus in branch.ends
+        )
+        (groups[sides] if len(sides) == 2 else spare).append(branch)
+    network.note("Merged into the busbar that already joins their ends", [branch.id for branch in spare])
+    merged = {b.id: b for b in _merged(network, "transformers between the same busbars", [*groups.values()])}
+    gone = {branch.id for branch in spare + windings} - merged.keys()
+    return [merged.get(branch.id, branch) for branch in branches if branch.id not in gone]
+
+
+def without_loops(network: Network, grid: str, links: list[Branch], branches: list[Branch]) -> list[Branch]:
+    """Refuse closed loops. Paths that meet again on different phases are no loop, and merge into one."""
+    preferred = sorted(branches, key=lambda b: (-len(b.phases), b.kind == "switch"))
+    spanning, chords = _Groups().span(links + preferred)
+    tree = Tree.grow(grid, [branch.ends for branch in spanning])
+    loops = []
+    for chord in chords:
+        path = [spanning[line] for line in tree.lines_between(*(tree.index[bus] for bus in chord.ends))]
+        if chord.phases.intersection(*(branch.phases for branch in path)):
+            loops.append([chord.id, *(branch.id for branch in path if branch not in links)])
+        if len(loops) > _LOOPS_SHOWN:
+            break
+    if loops:
+        raise InputError(_loop_message(network.origin, loops))
+    merged = dict.fromkeys(chord.id for chord in chords)
+    network.note("Merged into a path that joins the same buses on other phases", merged)
+    return [branch for branch in branches if branch.id not in merged]
+
+
+def _loop_message(origin: str, loops: list[list[str]]) -> str:
+    shown = loops[:_LOOPS_SHOWN]
+    lines = [f"{origin}: the feeder is not radial. Each of these is a closed loop, or joins two sources:"]
+    lines += [f"  {some(loop, 60)}" for loop in shown]
+    if len(loops) > len(shown):
+        lines.append("  and more")
+    example = " ".join(f"--open {shlex.quote(loop[0])}" for loop in shown)
+    return "\n".join([*lines, f"Open one line of each loop with --open, for example: {example}"])

@@ -1,0 +1,142 @@
+"""The power flows that an import asks of the engine. They edit the circuit, and do not put it back."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from dnres.errors import some
+from dnres.feeders.network import LIGHT_LOAD
+from dnres.feeders.opendss.equivalent import LIVE_VOLTS
+
+SERIES = ("line.", "transformer.", "autotrans.", "reactor.", "capacitor.")
+
+
+def each(collection: Any) -> Iterator[None]:
+    """Make each enabled element of a class the active one in turn."""
+    more = collection.First()
+    while more:
+        yield
+        more = collection.Next()
+
+
+def _disable_generation(engine: Any) -> None:
+    for kind in ("generator", "pvsystem", "storage", "isource"):
+        engine.Text.Command(f"disable {kind}.*")
+
+
+def served_kw(engine: Any) -> dict[str, float] | None:
+    """What each load draws in the script's own solution, or else in one without the generation."""
+    if not engine.Solution.Converged():
+        _disable_generation(engine)
+        with suppress(engine.DSSException):
+            engine.Text.Command("calcvoltagebases")  # Without a base, a dead bus never converges.
+            engine.Solution.SolveDirect()
+            engine.Text.Command("solve maxiterations=100 maxcontroliter=50")
+    if not engine.Solution.Converged():
+        return None
+    return {engine.Loads.Name(): _drawn_kw(engine.CktElement) for _ in each(engine.Loads)}
+
+
+def _drawn_kw(load: Any) -> float:
+    """The engine reports power in a load's open phases too."""
+    phases = range(1, load.NumPhases() + 1)
+    return float(sum(load.Powers()[::2]) * sum(not load.IsOpen(1, phase) for phase in phases) / len(phases))
+
+
+def load_factors(engine: Any) -> dict[str, float]:
+    """What LoadMult and growth make of each load: the ratio of its admittance with them and without."""
+
+    def admittances() -> dict[str, float]:
+        engine.Text.Command("buildy")
+        engine.Solution.BuildYMatrix(2, True)
+        return {engine.Loads.Name(): np.abs(engine.CktElement.YPrim()).sum() for _ in each(engine.Loads)}
+
+    engine.Text.Command("set controlmode=off loadmodel=powerflow")
+    if (engine.Solution.LoadMult(), engine.Solution.Year()) == (1, 0):
+        return {}
+    scaled = admittances()
+    engine.Text.Command("set loadmult=1 year=0")
+    return {name: round(scaled[name] / plain, 9) for name, plain in admittances().items() if plain}
+
+
+def reset_taps(engine: Any) -> list[str]:
+    """Returns the transformers whose tap was set by the script, not by a regulator."""
+    regulated = {engine.RegControls.Transformer().lower() for _ in each(engine.RegControls)}
+    transformers, tapped = engine.Transformers, []
+    for _ in each(transformers):
+        for winding in range(1, transformers.NumWindings() + 1):
+            transformers.Wdg(winding)
+            if transformers.Tap() != 1:
+                tapped.append(transformers.Name())
+                transformers.Tap(1)
+    for name in engine.Circuit.AllElementNames():
+        if name.lower().startswith("autotrans."):
+            engine.Text.Command(f'edit "{name}" taps=[1 1 1]')
+    return [name for name in dict.fromkeys(tapped) if name not in regulated]
+
+
+def strip(engine: Any, shunts: list[str]) -> None:
+    """Take out what the model has no place for, and make the sources ideal."""
+    for name in shunts:
+        engine.Circuit.Disable(name)
+    _disable_generation(engine)
+    engine.Text.Command("batchedit vsource..* pu=1 r1=0 x1=1e-6 r0=0 x0=1e-6")
+    engine.Text.Command("batchedit transformer..* %imag=0 %noloadloss=0 ppm=1")
+
+
+def _voltages(engine: Any) -> dict[str, complex]:
+    volts = np.asarray(engine.Circuit.AllBusVolts()).view(complex)
+    return dict(zip(engine.Circuit.AllNodeNames(), volts.tolist(), strict=True))
+
+
+def light_load_voltages(engine: Any, loads: dict[str, complex]) -> dict[str, dict[int, float]] | None:
+    """See `PowerFlow.squared_voltages`."""
+    engine.Text.Command("batchedit load..* model=1 vminpu=0.01 vlowpu=0.01 vmaxpu=1000")
+    engine.Text.Command("set algorithm=normal tolerance=1e-6 maxiterations=50")
+    solutions = []
+    for scale in (1e-9, LIGHT_LOAD):
+        for _ in each(engine.Loads):
+            kva = loads.get(engine.Loads.Name(), 0j)
+            kva = kva * scale if kva.real > 0 else 1e-9
+            engine.Loads.kW(kva.real)
+            engine.Loads.kvar(kva.imag)
+        engine.Text.Command("buildy")
+        try:
+            engine.Solution.SolveDirect()  # A failed solution is no place to start from.
+            engine.Text.Command("solve")
+        except engine.DSSException:
+            return None
+        solutions.append(_voltages(engine))
+    if not engine.Solution.Converged():
+        return None
+    squared: dict[str, dict[int, float]] = defaultdict(dict)
+    for (node, idle), loaded in zip(solutions[0].items(), solutions[1].values(), strict=True):
+        bus, _, phase = node.rpartition(".")
+        if abs(idle) > LIVE_VOLTS:
+            squared[bus][int(phase)] = 1 - (1 - abs(loaded / idle) ** 2) / LIGHT_LOAD
+    return dict(squared)
+
+
+def no_load_voltages(engine: Any, sources: list[str]) -> dict[str, complex]:
+    """The nominal phasor of each node that a source reaches."""
+    engine.Text.Command("disable load.*")
+    # A trace of capacitance stays, or a dead conductor would make the matrix singular.
+    engine.Text.Command("batchedit line..* r1=.01 r0=.01 x1=0 x0=0 c1=.05 c0=.05 length=1 units=none")
+    engine.Solution.SolveDirect()
+    voltages = _voltages(engine)
+    if not np.isfinite(list(voltages.values())).all():
+        raise ValueError("OpenDSS cannot solve the circuit even without load; check that it runs there")
+    voltages = {node: volts for node, volts in voltages.items() if abs(volts) > LIVE_VOLTS}
+    live = {node.rpartition(".")[0] for node in voltages}
+    if dead := [bus for bus in sources if bus not in live]:
+        raise ValueError(
+            f"the source at {some(dead)} gives no voltage in OpenDSS, which solves at "
+            f"{engine.Solution.Frequency():g} Hz. Check its basekv and protection, and put "
+            "Set DefaultBaseFrequency before New Circuit if it has another frequency"
+        )
+    return voltages

@@ -1,0 +1,148 @@
+"""A script cannot write a file, start a program or load a library."""
+
+import pytest
+
+from dnres.feeders import import_feeder
+from dnres.feeders.opendss import permitted
+from dnres.feeders.opendss.script import new_engine
+from tests.feeders.measures import noted, total_kw
+
+pytestmark = pytest.mark.usefixtures("opendss")
+
+HEAD = """New Circuit.demo basekv=12.47 bus1=src
+New LineCode.code r1=0.3 x1=0.6 units=km
+New Line.head bus1=src bus2=a linecode=code
+New Line.main bus1=a bus2=b linecode=code
+New Line.spur bus1=a bus2=c linecode=code
+New Load.big bus1=b kw=900
+New Transformer.t buses=[b d] kvs=[12.47 12.47]
+New EnergyMeter.m Line.head 1
+Set voltagebases=[12.47]
+CalcV
+Solve
+"""
+COMMANDS = {
+    "calcvoltagebases": "",
+    "setkvbase": "bus=a kvll=12.47",
+    "makebuslist": "",
+    "reprocessbuses": "",
+    "buildy": "",
+    "init": "",
+    "reset": "",
+    "next": "year",
+    "allocateloads": "",
+    "setloadandgenkv": "",
+    "reconductor": "Line1=main Line2=main linecode=code editstring='normamps=1'",
+    "reduce": "",
+    "remove": "Line.spur keepload=no",
+}
+OPTIONS = dict.fromkeys(permitted.OPTIONS, "1") | {
+    **dict.fromkeys(("frequency", "basefrequency", "defaultbasefrequency"), "60"),
+    **dict.fromkeys(("longlinecorrection", "keepload", "zonelock"), "yes"),
+    **dict.fromkeys(permitted.ITERATION_LIMITS, "20"),
+    "earthmodel": "carson",
+    "loadmodel": "admittance",
+    "controlmode": "static",
+    "algorithm": "newton",
+    "time": "[1 0]",
+    "keeplist": "[a]",
+    "reduceoption": "default",
+}
+ELEMENTS = {
+    "swtcontrol": "Line.spur 1",
+    "fuse": "Line.spur 1",
+    "recloser": "Line.spur 1",
+    "relay": "Line.spur 1 debugtrace=yes eventlog=yes",
+    "regcontrol": "transformer=t winding=2 debugtrace=yes\n~ delay=1\n~ tapdelay=1 yes",
+    "capcontrol": "element=Line.main capacitor=bank usermodel={library} userdata=(a=1)",
+    "energymeter": "Line.spur 1 action=save\n~ act=zonedump\n~ terminal=1 save",
+    "sensor": "Line.main 1",
+    "generator": "bus1=b kw=1 deb=yes usermodel={library} shaftmodel={library}\n~ d=1 {library}",
+    "pvsystem": "bus1=b pmpp=1 debugtrace=yes usermodel={library}",
+    "storage": "bus1=b debugtrace=yes usermodel={library} dynadll={library}",
+    "isource": "bus1=b amps=0",
+    "loadshape": "npts=2 mult=[1 2] action=dblsave\n~ a=sngsave\n~ action=@save\n~ memorymapping=yes",
+    "tshape": "npts=2 temp=[1 2] action=dblsave",
+    "priceshape": "npts=2 price=[1 2] action=sngsave",
+    "growthshape": "npts=1 year=[1] mult=[1]",
+    "xycurve": "npts=2 points=[0 1 1 1]",
+    "tcc_curve": "npts=1 c_array=[1] t_array=[1]",
+    "spectrum": "numharm=1 harmonic=[1] %mag=[100] angle=[0]",
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Imports a script, and checks that no file has appeared."""
+    monkeypatch.chdir(tmp_path)
+    # The engine writes into its data folder. A library that it tried to load would show as a refusal.
+    monkeypatch.setattr("dnres.feeders.opendss.circuit.new_engine", lambda: _engine_in(tmp_path))
+
+    def imported(extra):
+        (tmp_path / "Master.dss").write_text(
+            HEAD + extra.format(here=tmp_path, library=tmp_path / "absent.so")
+        )
+        found = import_feeder(tmp_path / "Master.dss")
+        assert [path.name for path in tmp_path.iterdir()] == ["Master.dss"]
+        assert not noted(found, "refuses")
+        return found
+
+    return imported
+
+
+def _engine_in(folder):
+    engine = new_engine()
+    engine.Basic.DataPath(str(folder))
+    return engine
+
+
+def test_all_that_is_permitted_is_tried_here():
+    assert COMMANDS.keys() == permitted.COMMANDS
+    assert ELEMENTS.keys() == permitted.DEVICES | permitted.CURVES
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_permitted_command_writes_nothing(run, command):
+    run(f"Set demandinterval=yes\n{command} {COMMANDS[command]}\nSolve")
+
+
+def test_the_permitted_options_write_nothing(run):
+    solves = "".join(f"Solve {name}={value}\n" for name, value in sorted(OPTIONS.items()))
+    run(f"Set demandinterval=yes\n{solves}New Load.late bus1=b")
+
+
+@pytest.mark.parametrize("kind", ELEMENTS)
+def test_a_permitted_class_writes_and_loads_nothing(run, kind):
+    run(f"var @save=dblsave\nNew Capacitor.bank bus1=b\nNew {kind}.x {ELEMENTS[kind]}\nSolve")
+
+
+def test_a_batch_edit_is_held_to_the_same_rules(run):
+    imported = run("New LoadShape.x npts=1 mult=[1]\nBatchEdit LoadShape..* action=dblsave")
+    assert noted(imported, "write a file", "loadshape action")
+
+
+def test_the_other_commands_and_options_are_withheld(run):
+    imported = run("""
+        New Monitor.m Line.head 1 action=save
+        Set editor=touch DemandInterval=yes tracecontrol=yes recorder=yes log=yes querylog=yes
+        Set datapath={here}/made overloadreport=yes
+        Solve mode=daily
+        Solve mode=harmonics
+        Solve mode=autoadd
+        Show voltages
+        sh currents
+        Plot profile
+        Export voltages {here}/exported.csv
+        Save circuit dir={here}/saved
+        DOScmd touch {here}/ran
+        Estimate
+        Rephase StartLine=Line.main PhaseDesignation=.1
+        Distribute kw=10
+        Dump
+        CloseDI
+        var @command=export
+        @command powers
+    """)
+    assert noted(imported, "Skipped", "show", "plot", "doscmd")
+    assert noted(imported, "Warning", "rephase", "distribute")
+    assert total_kw(imported.instance) == pytest.approx(900)
