@@ -7,11 +7,12 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from dnres.checker import VerificationError, verify
+from dnres.checker import Verification, VerificationError, verify
+from dnres.checker.result import refuted_bound
 from dnres.errors import Fault, InvalidDocumentError, suggest
 from dnres.instance import Instance, load
 from dnres.instance.schema import id_text
-from dnres.methods import Method, find_method
+from dnres.methods import Method, find_method, is_built_in
 from dnres.monitor import Monitor, ProgressCallback
 from dnres.options import Options, parse_options
 from dnres.recourse import make_recourse
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import linopy
 
 DEFAULT_SCENARIOS = 20
+_OWN_CLAIM = "The bound is the plug-in's own claim; `dnres bench` tests it against other methods."
 
 Source = Instance | str | os.PathLike[str]
 
@@ -44,7 +46,10 @@ def solve(
         if isinstance(method, str):
             with monitor.building():
                 run = find_method(method)
-            return _run(instance, method, run, settings, monitor)
+            result = _run(instance, method, run, settings, monitor)
+            if result.bound is None or is_built_in(method):
+                return result
+            return result.model_copy(update={"notes": (*result.notes, _OWN_CLAIM)})
         return _run(instance, getattr(method, "__name__", "custom"), method, settings, monitor)
 
 
@@ -111,7 +116,11 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
         trace=monitor.trace,
     )
     out_of_time = result.status not in ("optimal", "infeasible") and monitor.should_stop()
-    if result.has_plan and not (verification := verify(instance, result)).ok:
+    if result.has_plan:
+        verification = verify(instance, result)
+    else:
+        verification = Verification(refuted_bound(instance, result), None)
+    if not verification.ok:
         raise VerificationError(result, verification)
     stopped = "interrupt" if monitor.interrupted else "time_limit" if out_of_time else "finished"
     return result.model_copy(update={"stopped": stopped})

@@ -12,7 +12,11 @@ from dnres.checker.findings import Verification, Violation
 from dnres.checker.power_flow import Grid
 from dnres.checker.schedule import check_schedule, costs_differ
 from dnres.instance import Instance, load
+from dnres.instance.known import known_entry
 from dnres.result import Result, load_result, solved_instance
+
+_PRINTING = 1e-5
+"""A bound may be too high by this share: many programs print six digits."""
 
 
 def verify(
@@ -20,9 +24,29 @@ def verify(
 ) -> Verification:
     """Rebuild flows, voltages, crew use and cost from a result, and name each violation.
 
-    This checks feasibility and cost, not optimality.
+    This cannot prove a plan optimal, but it refutes a bound that a bundled instance's known plan beats.
     """
     instance, result = load(instance), load_result(result)
+    verification = verify_plan(instance, result)
+    if verification.ok:
+        return Verification(refuted_bound(instance, result), verification.objective)
+    return verification
+
+
+def refuted_bound(instance: Instance, result: Result) -> tuple[Violation, ...]:
+    if (bound := result.instance_bound) is None:
+        return ()
+    known = known_entry(solved_instance(instance, result.options), cheaper_than=bound * (1 - _PRINTING))
+    if known is None:
+        return ()
+    claim = f"calls {result.objective:.9g} optimal" if result.status == "optimal" else f"states {bound:.9g}"
+    return (
+        Violation("bound", "bound", f"{claim}, but a known plan for {known.name} costs {known.best:.9g}"),
+    )
+
+
+def verify_plan(instance: Instance, result: Result) -> Verification:
+    """All of `verify` that needs no known value."""
     if not result.has_plan:
         return Verification(
             (Violation("plan", "status", f"{result.status}: there is no plan to check"),), None

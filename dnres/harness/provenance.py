@@ -18,6 +18,7 @@ from pathlib import Path, PurePath
 import psutil
 
 from dnres.harness.records import Machine
+from dnres.methods import is_built_in, is_ours
 from dnres.result.schema import versions
 from dnres.solvers.registry import probe
 
@@ -42,26 +43,13 @@ def this_machine() -> Machine:
 
 def _entry_point(method: str) -> metadata.EntryPoint:
     points = metadata.entry_points(group="dnres.methods", name=method)
-    return max(points, key=_is_ours)
-
-
-@cache
-def _built_in() -> set[str]:
-    return {point.name for point in metadata.entry_points(group="dnres.methods") if _is_ours(point)}
-
-
-def _is_ours(point: metadata.EntryPoint) -> bool:
-    return point.value.startswith("dnres.")
+    return max(points, key=is_ours)
 
 
 def is_installed(method: str) -> bool:
     """Looked up afresh, since a worker lives long."""
     importlib.invalidate_caches()
     return bool(metadata.entry_points(group="dnres.methods", name=method))
-
-
-def is_built_in(method: str) -> bool:
-    return method in _built_in()
 
 
 def software(method: str, solver: str | None) -> dict[str, str]:
@@ -114,7 +102,7 @@ def _files_of(method: str) -> dict[str, Path]:
     """Found without importing: a method's code runs only in a process of its own."""
     point = _entry_point(method)
     spec = importlib.util.find_spec(point.module.partition(".")[0])
-    package = None if _is_ours(point) else point.dist
+    package = None if is_ours(point) else point.dist
     recorded = package.files if package and package.read_text("RECORD") else None
     # What was installed beside the package, such as a library. An installer's own files name its paths.
     files = {

@@ -23,7 +23,15 @@ class Method(Protocol):
 def _registered() -> dict[str, EntryPoint]:
     points = entry_points(group="dnres.methods")
     # Ours come last, so that no other package can take over one of their names.
-    return {point.name: point for point in sorted(points, key=lambda point: point.value.startswith("dnres."))}
+    return {point.name: point for point in sorted(points, key=is_ours)}
+
+
+def is_ours(point: EntryPoint) -> bool:
+    return point.value.startswith("dnres.")
+
+
+def is_built_in(name: str) -> bool:
+    return name in _registered() and is_ours(_registered()[name])
 
 
 def method_names() -> list[str]:

@@ -94,6 +94,11 @@ class Result(Record):
     """The instance as given, so that a report needs no other file. `verify` never reads it."""
 
     @property
+    def instance_bound(self) -> float | None:
+        """What it claims of every plan. The bound of `evaluate` holds for its own allocation alone."""
+        return None if self.method == "evaluate" else self.bound
+
+    @property
     def has_plan(self) -> bool:
         return self.status in ("optimal", "feasible")
 

@@ -67,6 +67,28 @@ def test_our_own_search_refutes_a_false_optimum_that_has_no_rival(cli, planted, 
     assert "wrong answer" in cli("compare", tmp_path / "run", tmp_path / "run").out
 
 
+@pytest.mark.parametrize(
+    ("method", "claim"), [("false_optimum", "calls 10200 optimal"), ("high_bound", "3051")]
+)
+def test_solve_refutes_a_claim_that_a_known_plan_beats(cli, planted, method, claim):
+    done = cli("solve", "example4", "--method", method)
+    assert (done.code, done.out) == (1, "")
+    assert f"{claim}, but a known plan for example4 costs 3050" in done.err
+
+
+def test_verify_refutes_it_by_the_data_and_not_by_the_name(cli, planted, tmp_path):
+    renamed, changed = (dnres.replace(dnres.load("example4"), **new) for new in ({"name": "x"}, {"crews": 2}))
+    with pytest.raises(dnres.VerificationError) as refuted:
+        dnres.solve(renamed, "false_optimum")
+    refuted.value.result.save(tmp_path / "whole.json")
+    (tmp_path / "short.json").write_text('{"allocation": {}, "bound": 3051}')
+    for answer in tmp_path.glob("*.json"):
+        done = cli("verify", "example4", answer)
+        assert (done.code, "a known plan for example4 costs 3050" in done.out) == (1, True)
+    assert "own claim" in dnres.solve(changed, "false_optimum").notes[-1]
+    assert dnres.verify("example4", dnres.evaluate("example4", {})).ok
+
+
 def test_a_plug_in_is_not_timed_for_loading_our_compiled_code(planted, tmp_path):
     [job] = plan_suite(suite_file(tmp_path, "instances = ['example4']\nmethods = ['evaluating']")).jobs
     assert execute(job).measurement.work == {"loaded": 0}

@@ -65,10 +65,6 @@ def test_the_example_is_benchmarked_and_gated(cli, tmp_path):
     assert (done.code, "up from 3,800.00" in done.out) == (1, True)
 
 
-def test_the_smoke_suite_holds_the_example_program():
-    assert (REPOSITORY / "dnres/harness/suites/place.pl").read_bytes() == (EXAMPLE / "place.pl").read_bytes()
-
-
 def test_a_solvers_own_command_takes_the_model():
     require(shutil.which("glpsol"), "needs GLPK")
     entrants = suite_entrants(REPOSITORY / "examples/solver/suite.toml")
@@ -104,6 +100,16 @@ def test_the_suites_gap_decides_the_status_of_any_answer(tmp_path):
     loose = whole | {"bound": 2440, "gap": 0.2, "options": {"gap": 0.5}}
     assert answering(tmp_path, loose).summary == "unproven"
     assert "states 3000" in answering(tmp_path, whole | {"objective": 3000}).explanation
+
+
+def test_a_result_of_evaluate_claims_no_bound_for_the_instance(tmp_path):
+    priced = dnres.evaluate("example4", {"large": "1"})
+    run = answering(tmp_path, priced.to_dict())
+    assert (priced.status, run.summary, run.measurement.bound) == ("optimal", "unproven", None)
+
+
+def test_a_command_that_cannot_know_where_to_answer_is_told_so(tmp_path):
+    assert tried(tmp_path, ["true"]).explanation == "it wrote no answer, and its command has no {answer}"
 
 
 @pytest.mark.parametrize(

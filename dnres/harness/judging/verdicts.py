@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from dnres.harness.judging import progress
-from dnres.harness.provenance import is_built_in
 from dnres.harness.records import Known, Measurement
+from dnres.methods import is_built_in
 
 TOLERANCE = 2e-6
 """Relative. It covers solvers' feasibility tolerances, and is 50 times finer than the default gap."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import fnmatch
 import glob
-from functools import cache
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -12,8 +11,8 @@ from typing import Any, NamedTuple
 from dnres.errors import InputError, suggest
 from dnres.harness.generator import generate
 from dnres.harness.planning.suite import Source
-from dnres.harness.records import Known, Size
-from dnres.instance import Instance, bundled_names, catalogue, load, replace
+from dnres.harness.records import Size
+from dnres.instance import Instance, bundled_names, load, replace
 from dnres.instance.catalogue import bundled_path
 from dnres.instance.sampling import sample
 
@@ -78,13 +77,3 @@ def size_of(instance: Instance) -> Size:
         ders=min(len(instance.ders), instance.der_budget),
         sites=len(instance.sites),
     )
-
-
-@cache
-def catalogued() -> dict[str, Known]:
-    """The catalogue's values by content hash. A name proves nothing about the data behind it."""
-    return {
-        load(bundled_path(name)).content_hash: Known(best=entry.best, bound=entry.bound)
-        for name, entry in catalogue().items()
-        if entry.best is not None or entry.bound is not None
-    }

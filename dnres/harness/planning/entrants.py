@@ -9,7 +9,7 @@ from pydantic import JsonValue
 
 from dnres.errors import InputError
 from dnres.harness.planning.suite import MAX_SECONDS, Settings, Suite
-from dnres.harness.provenance import is_built_in
+from dnres.methods import is_built_in
 from dnres.options import SOLVERS, Options, parse_options
 from dnres.solvers import check_solver_options
 from dnres.solvers.registry import probe

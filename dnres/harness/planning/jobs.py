@@ -17,12 +17,13 @@ from typing import Any, NamedTuple
 from dnres.api import with_default_sample
 from dnres.errors import Fault, InputError, InvalidDocumentError, suggest, unknown_name
 from dnres.harness import provenance
-from dnres.harness.planning.cases import Case, cases_of, catalogued, size_of
+from dnres.harness.planning.cases import Case, cases_of, size_of
 from dnres.harness.planning.entrants import Entrant, entrants_of, parse_preset
 from dnres.harness.planning.programs import Program, load_program
 from dnres.harness.planning.suite import Group, Suite, find_suite, hard_limit, read_suite
 from dnres.harness.records import FORMAT, Cell, Known, Manifest, Request, Series, Size
 from dnres.instance import Instance
+from dnres.instance.known import known_entry
 from dnres.methods import method_names
 from dnres.options import SOLVERS, Options
 from dnres.result import solved_instance
@@ -193,11 +194,10 @@ class _Planner:
         if (key := (case.label, *sample)) not in self._problems:
             solved = solved_instance(case.instance, options)
             self._problems[key] = solved.content_hash, size_of(solved)
-        instance_hash, _ = self._problems[key]
+            if entry := known_entry(solved):
+                self.known.setdefault(solved.content_hash, Known(best=entry.best, bound=entry.bound))
         if case.optimum is not None:
-            self.known[instance_hash] = Known(best=case.optimum, bound=case.optimum)
-        elif instance_hash in catalogued():
-            self.known.setdefault(instance_hash, catalogued()[instance_hash])
+            self.known[case.instance.content_hash] = Known(best=case.optimum, bound=case.optimum)
         return self._problems[key]
 
     def _request(self, facts: dict[str, Any]) -> Request:

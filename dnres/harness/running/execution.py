@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dnres.checker import verify
+from dnres.checker.result import verify_plan
 from dnres.errors import InputError
 from dnres.harness.planning.jobs import Job
 from dnres.harness.provenance import is_installed, own_code_digest, this_machine
@@ -85,7 +85,7 @@ def _measurement(seen: Observation, wall_seconds: float) -> Measurement:
 def _answer(job: Job, result: Result, found_before: tuple[str, ...]) -> dict[str, Any]:
     # The options decide the scenarios and the gap, so the method's own copy of them is not trusted.
     as_asked = result.model_copy(update={"options": parse_options(job.request.options)})
-    violations = found_before or (verify(job.instance, as_asked).violations if result.has_plan else ())
+    violations = found_before or (verify_plan(job.instance, as_asked).violations if result.has_plan else ())
     return {
         **result.model_dump(include={"status", "objective", "bound", "gap", "allocation", "work", "notes"}),
         "verified": result.has_plan and not violations,

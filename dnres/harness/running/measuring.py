@@ -18,11 +18,11 @@ from pydantic import ValidationError
 from dnres import api, islands
 from dnres.checker import VerificationError
 from dnres.harness.planning.jobs import Job
-from dnres.harness.provenance import is_built_in, software
+from dnres.harness.provenance import software
 from dnres.harness.records import Request
 from dnres.harness.running.calibration import calibrate
 from dnres.instance import Instance
-from dnres.methods import Method, find_method
+from dnres.methods import Method, find_method, is_built_in
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.processes import Channel

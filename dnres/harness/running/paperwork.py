@@ -6,7 +6,8 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from dnres.checker import VerificationError, verify
+from dnres.checker import VerificationError
+from dnres.checker.result import verify_plan
 from dnres.errors import InputError
 from dnres.export import export, read_answer
 from dnres.harness.planning.jobs import Job
@@ -68,9 +69,9 @@ def read_back(job: Job, desk: Desk) -> Result:
     stated = stated.model_copy(update={"options": stated.options.model_copy(update={"scenarios": None})})
     plan = None
     if stated.has_plan:
-        if not (verification := verify(solved, stated)).ok:
+        if not (verification := verify_plan(solved, stated)).ok:
             raise VerificationError(stated, verification)
         schedules = {schedule.id: schedule for schedule in stated.scenarios}
         plan = Plan(stated.allocation, [schedules[scenario.id] for scenario in solved.scenarios])
-    outcome = Outcome(plan, stated.bound, stated.work, stated.status == "infeasible", stated.notes)
+    outcome = Outcome(plan, stated.instance_bound, stated.work, stated.status == "infeasible", stated.notes)
     return make_result(job.instance, outcome, job.request.method, options, stopped=stated.stopped)

@@ -42,7 +42,8 @@ def observe_program(job: Job, log: Path | None) -> Observation:
         elif os.path.lexists(desk.answer) and not _is_empty_file(desk.answer):
             _collect(job, seen, desk, clerk)
         else:
-            seen.accept(None, with_last_words("it wrote no answer", output))
+            hint = "" if "answer" in program.placeholders else ", and its command has no {answer}"
+            seen.accept(None, with_last_words(f"it wrote no answer{hint}", output))
     return seen
 
 

@@ -66,8 +66,8 @@ def leaderboard_table(run: Run) -> Table:
     ]
     notes = [
         "Best counts the runs that found the best plan known, and Gap is the mean gap to it. Time is what "
-        "the runs took, and To proof charges an unsolved run its time limit; both are geometric means in "
-        f"seconds, shifted by {run.manifest.shift:g} s."
+        "the runs took, or the time limit where they gave no correct plan. To proof charges that to every "
+        f"unsolved run. Both are geometric means in seconds, shifted by {run.manifest.shift:g} s."
     ]
     if any(row.unconfirmed for row in standings):
         notes.append(f"{UNCONFIRMED} Unconfirmed: no known value or other method corroborates the optimum.")
