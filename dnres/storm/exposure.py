@@ -88,7 +88,7 @@ def expose(
         description=_description(instance, track, placement.origin, settings),
         **_with_probabilities(instance, placement, mean),
         nodes=[node.model_dump(exclude_none=True) for node in placement.nodes],
-        storm=_record(instance, track, settings) | {"zones": zone_records(instance, placement, per_km)},
+        storm=_record(instance, track, settings, placement, per_km),
         scenarios=[],
     )
     exposed, horizon_notes, horizon_warnings = with_scenarios(exposed, settings, _most_tracks(placement))
@@ -149,9 +149,13 @@ def _with_probabilities(instance: Instance, placement: Placement, chances: Float
     }
 
 
-def _record(instance: Instance, track: Track, settings: StormSettings) -> dict[str, Any]:
-    """The next advisory changes the winds, so what the user said of repairs and the grid stays."""
-    record = instance.storm.model_dump(include={"fault_work", "grid_return"}) if instance.storm else {}
+def _record(
+    instance: Instance, track: Track, settings: StormSettings, placement: Placement, per_km: Floats
+) -> dict[str, Any] | None:
+    """None where the lines' probabilities say it all, so that a format 1 instance stays one."""
+    # The next advisory changes the winds, so what the user said of repairs and the grid stays.
+    kept = {"fault_work", "grid_return"}
+    record = instance.storm.model_dump(include=kept, exclude_none=True) if instance.storm else {}
     if settings.fault_hours:
         if not instance.period_hours:
             raise InputError(
@@ -160,7 +164,10 @@ def _record(instance: Instance, track: Track, settings: StormSettings) -> dict[s
         record["fault_work"] = min(settings.fault_hours / instance.period_hours, MAX_WORK)
     if settings.grid_return:
         record["grid_return"] = settings.grid_return
-    return record | {"name": str(track), "uncalibrated": settings.uncalibrated}
+    if not record and len(per_km) == 1:
+        return None
+    zones = zone_records(instance, placement, per_km)
+    return record | {"name": str(track), "uncalibrated": settings.uncalibrated, "zones": zones}
 
 
 def _description(instance: Instance, track: Track, at: Point, settings: StormSettings) -> str:

@@ -13,13 +13,14 @@ from dnres.instance.sampling import Damage, draw
 from dnres.storm.geography import Floats
 from dnres.storm.settings import StormSettings
 
+_PLAUSIBLE_DAYS = 30
+
 
 def with_scenarios(
     instance: Instance, settings: StormSettings, trials: int
 ) -> tuple[Instance, list[str], list[str]]:
     """The instance with its horizon and any scenarios, and notes and warnings on that horizon."""
-    assert instance.storm
-    returns = instance.storm.grid_return
+    returns = instance.storm.grid_return if instance.storm else None
     # Without a time for the grid, the horizon is that time, so a longer one would be another problem.
     stated = returns is not None or instance.grid_return is not None
     longest = min(MAX_PERIODS, MAX_SCENARIO_PERIODS // (settings.scenarios or 1))
@@ -46,11 +47,18 @@ def with_scenarios(
             for number, damage in enumerate(written, 1)
         ]
     instance = replace(instance, **changes) if changes else instance
-    if not (short := _shortfall(instance, needed)):
-        return instance, notes, []
-    if stated:
-        return instance, notes, [f"{short} Raise --periods, or add crews."]
-    return instance, [f"{short} With --grid-return, the horizon is made to outlast them."], []
+    warnings, short = [], _shortfall(instance, needed)
+    if short and stated:
+        warnings.append(f"{short} Raise --periods, or add crews.")
+    elif short:
+        notes.append(f"{short} With --grid-return, the horizon is made to outlast them.")
+    days = np.median(needed) * (instance.period_hours or np.nan) / 24
+    if stated and _PLAUSIBLE_DAYS < days < np.inf:
+        warnings.append(
+            f"The median storm takes {days:,.0f} days to mend, where major hurricanes have taken about two "
+            "weeks. Check the crews and --expected-failures: heavy damage also slows the solve."
+        )
+    return instance, notes, warnings
 
 
 def _periods_needed(instance: Instance, draws: Sequence[Damage]) -> Floats:

@@ -8,6 +8,7 @@ import pytest
 
 import dnres
 from dnres.instance.sampling import draw, sample
+from dnres.report.plan.wording import uncalibrated_warning
 from dnres.saa import price_allocation
 from dnres.storm import Point, StormSettings, expose
 from dnres.storm.damage import faults_per_km
@@ -139,6 +140,7 @@ def test_the_horizon_outlasts_the_repairs_where_the_grid_has_a_return():
     assert (
         "never finish" in exposed(dnres.replace(slow, crews=0, crew_changes=[], grid_return=2)).warnings[-1]
     )
+    assert "takes 60 days" in exposed(dnres.replace(slow, grid_return=2, period_hours=120)).warnings[-1]
     as_the_paper = exposed(slow)
     assert as_the_paper.instance.horizon == slow.horizon
     assert "--grid-return" in as_the_paper.notes[-1]
@@ -166,7 +168,15 @@ def test_the_next_advisory_keeps_what_the_user_said_of_restoration(cli, tmp_path
 )
 def test_the_instance_says_uncalibrated_until_the_user_sets_the_damage(options, uncalibrated):
     exposed = expose(feeder(), track((25, -82), (29, -82)), LANDFALL, StormSettings(**options)).instance
-    assert exposed.storm.uncalibrated == ("uncalibrated" in exposed.description) == uncalibrated
+    assert bool(uncalibrated_warning(exposed)) == ("uncalibrated" in exposed.description) == uncalibrated
+
+
+def test_a_certain_track_alone_leaves_format_1():
+    passing = track((25, -82), (29, -82))
+    spread = expose(feeder(), passing, LANDFALL, StormSettings(track_error=30)).instance
+    assert spread.to_dict()["format"] == 2
+    for start in (feeder(), spread):
+        assert expose(start, passing, LANDFALL).instance.to_dict()["format"] == 1
 
 
 @pytest.mark.parametrize("stray", [(0, 0), (26.718, 82.2)])

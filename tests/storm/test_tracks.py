@@ -85,6 +85,7 @@ def test_a_flaw_in_another_storm_does_no_harm(read):
         (IBTRACS.replace("2031-02-02", "2031-02-30"), "ola", "line 4: ISO_TIME"),
         (IBTRACS.splitlines()[0], None, "header, but no storm"),
         (BEST.replace("NEQ, 90,", "NEQ, 9O,"), None, "line 1: wind radius '9O'"),
+        (BEST.replace("34, NEQ", "HU, 34, NEQ"), None, "line 1: 'HU' should be the knots .* shifted"),
         (FORECASTS.replace("OFCL,  24", "<b>OFCL,  24"), None, "line 5: '<B>OFCL' is not a technique"),
         ("", None, "no storm found"),
         ('{"format": 1}', None, "no storm found"),

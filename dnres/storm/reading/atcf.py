@@ -199,6 +199,10 @@ def _track(identity: tuple[str, str], rows: list[Row], source: str) -> Track:
 def _wind_radii(row: Row) -> dict[int, list[str]]:
     knots, sector = row.cell(_THRESHOLD), row.cell(_SECTOR)
     cells = [row.cell(_WIND_RADII + quadrant) for quadrant in range(4)]
+    if not re.fullmatch(r"-?\d*", knots):
+        raise ValueError(
+            f"{knots!r} should be the knots of a wind radius, such as 34; the fields look shifted"
+        )
     if not knots.isdecimal() or sector not in ("AAA", *_FIRST_QUADRANTS):
         return {}
     # Older decks count from 35 and 65 knots.
