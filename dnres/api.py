@@ -11,6 +11,7 @@ from dnres.checker import Verification, VerificationError, verify
 from dnres.checker.result import refuted_bound
 from dnres.errors import Fault, InvalidDocumentError, suggest
 from dnres.instance import Instance, load
+from dnres.instance.sampling import not_drawn
 from dnres.instance.schema import id_text
 from dnres.methods import Method, find_method, is_built_in
 from dnres.monitor import Monitor, ProgressCallback
@@ -105,7 +106,7 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
         together = ", correlated by the storm" if instance.storm and instance.storm.tracks > 1 else ""
         note = f"Sampled {options.scenarios} scenarios from the failure probabilities{together}"
         note += f" (seed {options.seed})."
-        outcome = dataclasses.replace(outcome, notes=[note, *outcome.notes])
+        outcome = dataclasses.replace(outcome, notes=[note, *not_drawn(instance), *outcome.notes])
     result = make_result(
         instance,
         outcome,

@@ -80,6 +80,23 @@ def draw(instance: Instance, count: int, seed: int = 0, scheme: Scheme = "monte-
     return [Damage(tuple(lines)) for lines in failed]
 
 
+def not_drawn(instance: Instance) -> list[str]:
+    """A note, if the instance's own scenarios vary in a way that its samples do not."""
+    storm, own = instance.storm, instance.scenarios
+    lacking = []
+    if any(each.grid_return not in (None, instance.grid_return) for each in own):
+        back = instance.horizon if instance.grid_return is None else instance.grid_return
+        lacking += [] if storm and storm.grid_return else [f"the grid returns in period {back}"]
+    if any(each.repair_work for each in own) and not (storm and storm.fault_work):
+        lacking.append("a failed line needs its usual repair_work")
+    if not lacking:
+        return []
+    return [
+        f"In every drawn scenario {' and '.join(lacking)}, unlike in the instance's own. "
+        "`dnres storm` varies both, with --grid-return and --fault-hours."
+    ]
+
+
 def lines_at_risk(instance: Instance) -> list[Line]:
     """The lines and ties whose failure matters. An overhead line needs a probability; a tie does not.
 

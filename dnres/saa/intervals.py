@@ -17,15 +17,16 @@ Costs = NDArray[np.float64]
 Batches = Sequence[Costs]
 
 
-def two_sided(values: ArrayLike, confidence: float, least: float = 0.0) -> Interval:
+def two_sided(values: ArrayLike, confidence: float, least: float = 0.0, *, skewed: bool = False) -> Interval:
     """For the mean of a quantity that is never below `least`."""
-    mean, margin = _mean_and_margin(values, (1 + confidence) / 2)
-    return Interval(mean=max(mean, least), low=max(mean - margin, least), high=max(mean + margin, least))
+    mean, above = _mean_and_margin(values, (1 + confidence) / 2, skewed)
+    _, below = _mean_and_margin(np.negative(values), (1 + confidence) / 2, skewed)
+    return Interval(mean=max(mean, least), low=max(mean - below, least), high=max(mean + above, least))
 
 
-def from_zero(values: ArrayLike, confidence: float) -> Interval:
+def from_zero(values: ArrayLike, confidence: float, *, skewed: bool = False) -> Interval:
     """One-sided, for an estimate that is biased upward: only its upper end says something of the truth."""
-    mean, margin = _mean_and_margin(values, confidence)
+    mean, margin = _mean_and_margin(values, confidence, skewed)
     return Interval(mean=max(mean, 0.0), low=0.0, high=max(mean + margin, 0.0))
 
 
@@ -85,11 +86,19 @@ class Estimator:
         return np.concatenate(observed)
 
     def _between(self, below: Costs, middle: Costs, above: Costs, least: float) -> Interval:
-        low, mean, high = (two_sided(values, self.confidence, least) for values in (below, middle, above))
+        skewed = self.risk is not None
+        low, mean, high = (
+            two_sided(each, self.confidence, least, skewed=skewed) for each in (below, middle, above)
+        )
         return Interval(mean=mean.mean, low=low.low, high=high.high)
 
 
-def _mean_and_margin(values: ArrayLike, probability: float) -> tuple[float, float]:
+def _mean_and_margin(values: ArrayLike, probability: float, skewed: bool) -> tuple[float, float]:
+    """The margin is the one above the mean."""
     sample = np.asarray(values, float)
-    error = float(sample.std(ddof=1)) / math.sqrt(len(sample))
-    return float(sample.mean()), float(stdtrit(len(sample) - 1, probability)) * error
+    mean, deviation, root = float(sample.mean()), float(sample.std(ddof=1)), math.sqrt(len(sample))
+    quantile = float(stdtrit(len(sample) - 1, probability))
+    if skewed and deviation and (skew := float(np.mean(((sample - mean) / deviation) ** 3)) / root) > 1e-9:
+        # A sample that misses the worst storms has a small deviation too. Hall's cubic allows for it.
+        quantile = max(quantile, 3 / skew * (1 - float(np.cbrt(1 - skew * (quantile + skew / 6)))))
+    return mean, quantile * (deviation / root)

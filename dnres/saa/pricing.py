@@ -12,6 +12,7 @@ from dnres.cluster.tasks import check_workers
 from dnres.documents import Record
 from dnres.errors import InputError
 from dnres.instance import load
+from dnres.instance.sampling import not_drawn
 from dnres.instance.schema import Risk
 from dnres.options import parse_options
 from dnres.saa.intervals import Estimator, value_at_risk
@@ -20,7 +21,7 @@ from dnres.saa.tasks import Listener, Pricing, Runner, Stream, batches
 
 THRESHOLD_SHARE = 0.2
 TAIL_DRAWS = 10
-"""With fewer in the tail, Student's t is a poor guide."""
+"""With fewer in the tail, no interval can be trusted."""
 
 
 class Price(Record):
@@ -59,7 +60,8 @@ def price_allocation(
         )
     Design.model_construct(confidence=confidence).check()
     check_workers(workers, scheduler)
-    bare, settings = load(instance).with_scenarios(()), parse_options(options)
+    loaded, settings = load(instance), parse_options(options)
+    bare = loaded.with_scenarios(())
     placed, risk = checked_allocation(bare, allocation), bare.risk
     sizes = {Stream.VALIDATION: storms} | ({Stream.THRESHOLD: threshold_draws(storms, risk)} if risk else {})
     groups: dict[Stream, list[Pricing]] = {stream: [] for stream in sizes}
@@ -80,7 +82,7 @@ def price_allocation(
         Estimator(confidence, settings.sampling, measure).objective(fresh.costs, threshold, fresh.bounds)
         for measure in (risk, None)
     )
-    notes = thin_tail(risk, storms, "fresh storms")
+    notes = not_drawn(loaded) + thin_tail(risk, storms, "fresh storms")
     if not fresh.proven:
         notes.append(
             "Not every schedule is proven best, so the interval reaches down to their proven bounds."
@@ -97,18 +99,18 @@ def price_allocation(
 
 def threshold_draws(size: int, risk: Risk) -> int:
     """How many draws fix CVaR's threshold for `size` others. Too few only widen an interval."""
-    return min(size, max(round(THRESHOLD_SHARE * size), _reaching_the_tail(risk)))
+    return min(size, max(round(THRESHOLD_SHARE * size), reaching_the_tail(risk)))
 
 
 def thin_tail(risk: Risk | None, size: int, remedy: str) -> list[str]:
     """A note, if the draws are too few to show the worst storms."""
-    if risk is None or not risk.weight or size >= _reaching_the_tail(risk):
+    if risk is None or not risk.weight or size >= reaching_the_tail(risk):
         return []
     return [
         f"Fewer than {TAIL_DRAWS} of the {size:,} fresh storms lie in the tail that CVaR weighs, so the "
-        f"intervals may be too narrow. Raise {remedy} to {_reaching_the_tail(risk):,} or more."
+        f"intervals may be too narrow. Raise {remedy} to {reaching_the_tail(risk):,} or more."
     ]
 
 
-def _reaching_the_tail(risk: Risk) -> int:
+def reaching_the_tail(risk: Risk) -> int:
     return math.ceil(round(TAIL_DRAWS / (1 - risk.level), 6))

@@ -12,6 +12,7 @@ import numpy as np
 from dnres.api import Source
 from dnres.cluster.tasks import check_workers
 from dnres.instance import Instance, load
+from dnres.instance.sampling import not_drawn
 from dnres.methods import check_method
 from dnres.methods.baseline import ders_by_size
 from dnres.methods.spread import spread_allocation
@@ -19,7 +20,7 @@ from dnres.options import Options, parse_options
 from dnres.result.schema import versions
 from dnres.saa.advice import advise
 from dnres.saa.intervals import Estimator, from_zero, sample_objective, terms, two_sided, value_at_risk
-from dnres.saa.pricing import thin_tail, threshold_draws
+from dnres.saa.pricing import reaching_the_tail, thin_tail, threshold_draws
 from dnres.saa.schema import Design, Interval, Replication, SaaResult
 from dnres.saa.tasks import (
     Listener,
@@ -75,7 +76,7 @@ class _Procedure:
         self.instance, self.method, self.design, self.options = instance, method, design, options
         self._runner, self._bare, self._risk = runner, instance.with_scenarios(()), instance.risk
         self._start = time.monotonic()
-        self._notes: list[str] = []
+        self._notes = not_drawn(instance)
         self._chosen: Allocation | None = None
         self._solved: dict[int, Replication] = {}
         sizes = [design.scenarios] * design.replications
@@ -128,7 +129,8 @@ class _Procedure:
     def _price(self, chosen: Allocation) -> dict[Stream, list[Priced]]:
         """Beside `spread`, beside perfect foresight, and on each replication. `chosen` comes first."""
         spread, foresight = [chosen, spread_allocation(self.instance)], [chosen, None]
-        size, few = self.design.validation, min(self.design.validation, FORESEEN_SCENARIOS)
+        size = self.design.validation
+        few = min(size, max(FORESEEN_SCENARIOS, reaching_the_tail(self._risk) if self._risk else 0))
         groups = self._tasks(Stream.VALIDATION, size, spread) | self._tasks(Stream.FORESIGHT, few, foresight)
         groups[Stream.REPLICATION] = [Pricing(sample, [chosen]) for sample in self._replication_samples]
         if self._risk:
@@ -203,7 +205,8 @@ class _Procedure:
         bounds = np.array([each.bound or 0.0 for each in replications])
         gaps = np.array([each.chosen_cost for each in replications]) - bounds
         confidence = self.design.confidence
-        return {"lower": two_sided(bounds, confidence), "gap": from_zero(gaps, confidence)}
+        gap = from_zero(gaps, confidence, skewed=self._risk is not None)
+        return {"lower": two_sided(bounds, confidence), "gap": gap}
 
     def _result(self, **fields: Any) -> SaaResult:
         return SaaResult(

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import dnres
 from dnres.errors import InputError
+from dnres.instance.schema import Risk
 from dnres.saa import Interval, price_allocation, tasks
+from dnres.saa.intervals import Estimator, value_at_risk
 from tests.saa.truth import document, truth
 
 PLACED = {"G1": "3", "G2": "4"}
@@ -23,6 +26,19 @@ def test_the_interval_covers_the_true_cost(risky):
     mean = known.costs_of(PLACED) @ known.weights
     assert 0.9 <= np.mean([holds(price.objective, known.expected(PLACED)) for price in prices]) < 1
     assert 0.9 <= np.mean([holds(price.expected_cost, mean) for price in prices]) < 1
+
+
+@pytest.mark.parametrize(("level", "storms"), [(0.9, 100), (0.99, 1000)])
+def test_the_high_end_holds_its_rate_under_a_heavy_tail(level, storms):
+    risk, random = Risk(level=level, weight=1.0), np.random.default_rng(0)
+    cvar = np.exp(0.5) * stats.norm.sf(stats.norm.ppf(level) - 1) / (1 - level)  # Of a standard lognormal.
+    estimator = Estimator(0.95, "monte-carlo", risk)
+    intervals = [
+        estimator.objective([costs], value_at_risk([apart], risk))
+        for costs, apart in random.lognormal(size=(600, 2, storms))
+    ]
+    assert 0.01 <= np.mean([each.high < cvar for each in intervals]) <= 0.045
+    assert np.mean([each.low > cvar for each in intervals]) <= 0.025
 
 
 def test_scheduling_gives_what_the_list_gives():

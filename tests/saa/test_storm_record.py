@@ -9,7 +9,7 @@ from scipy import stats
 
 import dnres
 from dnres.errors import InputError
-from dnres.instance.sampling import draw, sample
+from dnres.instance.sampling import draw, not_drawn, sample
 from tests.saa.truth import LINES, document
 from tests.support import REPOSITORY
 
@@ -120,3 +120,11 @@ def test_the_record_needs_format_2_and_is_part_of_the_hash():
     plain = dnres.load(document())
     assert dnres.replace(plain, storm=HIT_OR_MISS).content_hash == stormy().content_hash != plain.content_hash
     assert dnres.replace(stormy(), storm=None).content_hash == plain.content_hash
+
+
+def test_a_note_says_what_the_instances_own_scenarios_vary_and_the_draws_do_not():
+    own = [{"id": "S1", "failed": ["L2"], "grid_return": 1, "repair_work": {"L2": 3}}]
+    [note] = not_drawn(stormy(grid_return=2, scenarios=own))
+    assert "the grid returns in period 2 and a failed line needs its usual repair_work" in note
+    assert not_drawn(stormy({**HIT_OR_MISS, "grid_return": [1, 2], "fault_work": 1}, scenarios=own)) == []
+    assert not_drawn(stormy(scenarios=[{"id": "S1", "failed": ["L2"]}])) == []
