@@ -36,17 +36,14 @@ def run_locally(
         index = busy[worker]
         deaths[index] += 1
         if deaths[index] == ATTEMPTS:
-            raise DnresError(
-                f"{ATTEMPTS} workers died on task {index + 1} (exit code {worker.exit_code()}): "
-                f"{worker.last_words() or 'they may have run out of memory; try fewer workers'}"
-            )
+            raise given_up(index, worker)
         waiting.appendleft(busy.pop(worker))
         worker.close()
 
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                assign(Child(_work, inbox))
+                assign(Child(work, inbox))
             dead = [worker for worker in busy if worker.exit_code() is not None]
             if dead and inbox.empty():
                 bury(dead[0])
@@ -66,7 +63,14 @@ def run_locally(
             worker.close()
 
 
-def _work(channel: Channel) -> None:
+def given_up(index: int, worker: Child) -> DnresError:
+    return DnresError(
+        f"{ATTEMPTS} workers died on task {index + 1} (exit code {worker.exit_code()}): "
+        f"{worker.last_words() or 'they may have run out of memory; try fewer workers'}"
+    )
+
+
+def work(channel: Channel) -> None:
     while True:
         function, task = channel.receive()
         try:

@@ -1,90 +1,64 @@
-"""Tasks on the workers of a Dask scheduler."""
+"""Tasks on the workers of a Dask scheduler.
+
+Many of Dask's calls wait for ever on a frozen or vanished peer, and it logs tracebacks as it goes. So its
+client lives in a child process, the relay, which is killed when we are done, interrupted or tired of waiting.
+"""
 
 from __future__ import annotations
 
+import importlib.util
 import pickle
 import queue
-import sys
-import time
+import uuid
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError
 from typing import Any
 
+from dnres.cluster.relay import START_ONE, relay
+from dnres.cluster.serving import Terms, code_identity, unpack
 from dnres.errors import DnresError, InputError, import_extra
+from dnres.processes import Child, Inbox
 
-CONNECT_SECONDS = 5
-SECONDS_WITHOUT_WORKERS = 60
-
-
-class _Call:
-    """Unpickles as the value of a call, so the scheduler handles plain bytes and needs no dnres."""
-
-    def __init__(self, function: Callable[[Any], Any], task: Any) -> None:
-        self._recipe = (function, (task,))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._recipe
+CONNECT_SECONDS = 5.0
+SECONDS_WITHOUT_WORKERS = 60.0
+SECONDS_OF_SILENCE = 30.0
+"""A scheduler that answers nothing for this long is given up, by us and by our tasks."""
+_SECONDS_TO_LOAD_DASK = 180.0
+_POLL_SECONDS = 0.1
+_CLIENT = uuid.uuid4().hex
 
 
 def run_on_dask(
     function: Callable[[Any], Any], tasks: Sequence[Any], address: str
 ) -> Generator[tuple[int, Any], None, None]:
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    finished: queue.Queue[Any] = queue.Queue()
-    with _connect(distributed, address) as client:
-        indices = {}
-        for index, task in enumerate(tasks):
-            call = pickle.dumps(_Call(function, task))
-            future = client.submit(pickle.loads, call, pure=False, priority=-index)
-            indices[future] = index
-            future.add_done_callback(finished.put)
-        try:
-            while indices:
-                future = _next_finished(client, finished, address)
-                value = future.result()
-                yield indices.pop(future), value
-                future.release()
-        except distributed.KilledWorker as error:
-            raise DnresError(f"several workers of {address} died on one task; see their logs") from error
-        except (CancelledError, distributed.comm.CommClosedError) as error:
-            raise DnresError(f"lost the scheduler at {address}") from error
-        except ModuleNotFoundError as error:
-            raise InputError(f"a worker of {address} lacks {error.name}; install it on each") from error
-
-
-def _connect(distributed: Any, address: str) -> Any:
-    hint = "Start one with `dask scheduler`, and give its address as tcp://HOST:PORT."
+    if not importlib.util.find_spec("distributed"):
+        import_extra("distributed", "dask", "--scheduler")
     if not address.strip():  # Dask would start a cluster of its own.
-        raise InputError(f"--scheduler is empty. {hint}")
-    try:
-        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, AssertionError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers ({error}). {hint}") from error
+        raise InputError(f"--scheduler is empty. {START_ONE}")
+    terms = Terms(_CLIENT, code_identity(), CONNECT_SECONDS, SECONDS_WITHOUT_WORKERS, SECONDS_OF_SILENCE)
+    inbox: Inbox = queue.Queue()
+    with Child(relay, inbox) as child:
+        child.send((address, terms, [pickle.dumps((function, task)) for task in tasks]))
+        patience = _SECONDS_TO_LOAD_DASK
+        while True:
+            match _next_message(child, inbox, patience, address):
+                case "alive", _:
+                    patience = SECONDS_OF_SILENCE + CONNECT_SECONDS
+                case "finished", (index, packed):
+                    yield index, unpack(packed)
+                case "error", error:
+                    raise error
+                case _:
+                    return
 
 
-def _next_finished(client: Any, finished: queue.Queue[Any], address: str) -> Any:
-    staffed_at = time.monotonic()
-    while time.monotonic() - staffed_at < SECONDS_WITHOUT_WORKERS:
+def _next_message(child: Child, inbox: Inbox, patience: float, address: str) -> Any:
+    waited = 0.0  # Counted in polls, so that a pause of our own is not held against the scheduler.
+    while waited < patience:
         try:
-            return finished.get(timeout=1)
+            return inbox.get(timeout=_POLL_SECONDS)[1]
         except queue.Empty:
-            if client.status != "running":
-                raise CancelledError from None
-            if client.nthreads():
-                staffed_at = time.monotonic()
-    raise InputError(
-        f"the scheduler has had no worker for {SECONDS_WITHOUT_WORKERS} s; "
-        f"start some with `dask worker {address} --nthreads 1`"
-    )
-
-
-def is_abandoned() -> bool:
-    """Whether this is a Dask task whose client has gone. Dask cannot stop a task; a long one asks."""
-    if (distributed := sys.modules.get("distributed")) is None:
-        return False
-    try:
-        worker = distributed.get_worker()
-        task = worker.state.tasks.get(worker.get_current_task())
-    except (ValueError, AttributeError):
-        return False
-    return task is None or task.state == "cancelled"
+            waited += _POLL_SECONDS
+        if child.exit_code() is not None and inbox.empty():
+            last_words = child.last_words().rpartition("\n")[2]
+            raise DnresError(f"the client of the scheduler at {address} died: {last_words}")
+    raise DnresError(f"lost the scheduler at {address}: no answer for {patience:g} s")

@@ -50,7 +50,7 @@ def _extra(name: str) -> str:
 
 SOLVERS = {
     "highs": Solver("HiGHS", "pip install highspy", oldest=("highspy", "1.15")),
-    "scip": Solver("SCIP", _extra("scip"), oldest=("pyscipopt", "6")),
+    "scip": Solver("SCIP", _extra("scip"), oldest=("pyscipopt", "6.2")),
     "cbc": Solver("CBC", "put the program cbc on PATH: apt install coinor-cbc, or brew install cbc"),
     "glpk": Solver("GLPK", "install its library: apt install glpk-utils, or brew install glpk"),
     "gurobi": Solver(

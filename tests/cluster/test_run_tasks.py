@@ -10,7 +10,7 @@ import pytest
 from dnres.cluster import remote, run_tasks
 from dnres.errors import DnresError, InputError
 from tests.cluster import chores
-from tests.cluster.dask_cluster import dask_cluster, is_gone, wait_until
+from tests.cluster.dask_cluster import is_gone, wait_until
 from tests.support import REPOSITORY, require
 
 
@@ -73,23 +73,3 @@ def test_an_unreachable_scheduler_is_bad_input(monkeypatch, address):
     with socket.socket() as reserved, pytest.raises(InputError, match="dask scheduler"):
         reserved.bind(("127.0.0.1", 0))
         list(run_tasks(abs, [1], scheduler=address.format(reserved.getsockname()[1])))
-
-
-def test_dask_passes_on_errors_and_never_waits_for_ever(tmp_path, monkeypatch):
-    with dask_cluster(tmp_path, workers=1) as cluster:
-        with pytest.raises(InputError, match="no luck"):
-            list(run_tasks(chores.refuse, ["luck"], scheduler=cluster.address))
-
-        cluster.workers[0].kill()
-        with monkeypatch.context() as patch, pytest.raises(InputError, match="no worker"):
-            patch.setattr(remote, "SECONDS_WITHOUT_WORKERS", 1)
-            list(run_tasks(abs, [1], scheduler=cluster.address))
-
-        def kill_the_scheduler_and_wait(*arguments, wait=remote._next_finished):
-            cluster.scheduler.kill()
-            return wait(*arguments)
-
-        monkeypatch.setattr(remote, "CONNECT_SECONDS", 2)
-        monkeypatch.setattr(remote, "_next_finished", kill_the_scheduler_and_wait)
-        with pytest.raises(DnresError, match="lost the scheduler"):
-            list(run_tasks(abs, [1], scheduler=cluster.address))

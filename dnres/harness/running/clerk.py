@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from dnres.errors import DnresError
-from dnres.harness.running.observation import POLL_SECONDS, check_still_wanted
+from dnres.harness.running.observation import POLL_SECONDS
 from dnres.processes import Channel, Child, Inbox, describe_exit, scratch_folder
 
 PAPERWORK_SECONDS = 900.0
@@ -41,7 +41,6 @@ class _ClerkApart(Clerk):
         self._child.send((function, arguments))
         deadline = time.monotonic() + PAPERWORK_SECONDS
         while self._inbox.empty():
-            check_still_wanted()
             if (ended := self._child.wait(POLL_SECONDS)) and self._inbox.empty():
                 raise ClerkError(f"the process for it ended with {describe_exit(ended.code)}")
             if time.monotonic() > deadline:

@@ -13,13 +13,7 @@ from dnres.harness.planning.jobs import Job
 from dnres.harness.records import Request
 from dnres.harness.running.calibration import Stalls
 from dnres.harness.running.measuring import serve_job
-from dnres.harness.running.observation import (
-    POLL_SECONDS,
-    Observation,
-    check_still_wanted,
-    thread_limits,
-    with_last_words,
-)
+from dnres.harness.running.observation import POLL_SECONDS, Observation, thread_limits, with_last_words
 from dnres.processes import Child, Inbox, describe_exit
 from dnres.result import load_result
 
@@ -66,7 +60,6 @@ class _Observer:
 
     def _check(self, inbox: Inbox) -> None:
         child = self._child
-        check_still_wanted()
         self._note_memory(child.resident_bytes())
         self._stalled()
         if (code := child.exit_code()) is not None:

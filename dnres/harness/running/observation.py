@@ -6,8 +6,6 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from dnres.cluster.remote import is_abandoned
-from dnres.errors import DnresError
 from dnres.harness.records import Progress, Request
 from dnres.result import Result
 
@@ -57,11 +55,6 @@ def thread_limits(request: Request) -> dict[str, str]:
     pools = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
     # A fixed hash seed keeps the order of sets, and so the work counters, the same.
     return {**pools, "PYTHONHASHSEED": "0"}
-
-
-def check_still_wanted() -> None:
-    if is_abandoned():
-        raise DnresError("the benchmark was stopped")
 
 
 def with_last_words(cause: str, output: str) -> str:

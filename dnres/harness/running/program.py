@@ -13,7 +13,7 @@ from dnres.harness.provenance import program_software
 from dnres.harness.running import paperwork
 from dnres.harness.running.calibration import Stalls, calibrate
 from dnres.harness.running.clerk import Clerk, ClerkError, hire_clerk
-from dnres.harness.running.observation import Observation, check_still_wanted, thread_limits, with_last_words
+from dnres.harness.running.observation import Observation, thread_limits, with_last_words
 from dnres.processes import Process, ProgramRun, run_program
 
 _BREAKDOWNS = {"out_of_time": "hang", "out_of_memory": "out_of_memory"}
@@ -57,7 +57,6 @@ def _run(program: Program, seen: Observation, desk: paperwork.Desk, log: Path | 
         command[0] = str(desk.work / command[0])
 
     def look(process: Process) -> bool:
-        check_still_wanted()
         stalls.update(process.pids())
         return False
 

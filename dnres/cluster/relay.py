@@ -1,0 +1,100 @@
+"""The Dask client, in a process of its own. It passes on results as bytes, and signs of life."""
+
+from __future__ import annotations
+
+import pickle
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from dnres.cluster.serving import Terms, code_identity, mismatch, serve_task
+from dnres.errors import DnresError, InputError, import_extra
+from dnres.processes import Channel
+
+START_ONE = "Start one with `dask scheduler`, and give its address as tcp://HOST:PORT."
+_PULSE_SECONDS = 0.5
+
+
+class _Call:
+    """Unpickles as the value of a call, so the scheduler handles plain bytes and needs no dnres."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._recipe = (function, arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe
+
+
+def relay(channel: Channel) -> None:
+    address, terms, calls = channel.receive()
+    with _reporting(channel, address):
+        distributed = import_extra("distributed", "dask", "--scheduler")
+        channel.send(("alive", None))
+        try:
+            client = distributed.Client(address, timeout=terms.connect_seconds, set_as_default=False)
+        except (OSError, ValueError, TypeError, AssertionError) as error:
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers ({error}). {START_ONE}"
+            ) from error
+        threading.Thread(target=_take_pulse, args=(client, channel, address, terms), daemon=True).start()
+        _check_workers(client, terms)
+        finished: queue.Queue[Any] = queue.Queue()
+        indices = {}
+        for index, call in enumerate(calls):
+            packed = pickle.dumps(_Call(serve_task, tuple(terms), index, call))
+            future = client.submit(pickle.loads, packed, pure=False, priority=-index)
+            indices[future] = index
+            future.add_done_callback(finished.put)
+        while indices:
+            future = finished.get()
+            try:
+                channel.send(("finished", (indices.pop(future), future.result())))
+            except distributed.KilledWorker as error:
+                raise DnresError(f"several workers of {address} died on one task; see their logs") from error
+            except (ImportError, AttributeError) as error:  # From a worker that joined since the check.
+                raise mismatch(f"a worker of {address}", error, terms) from error
+            future.release()
+        channel.send(("done", None))
+
+
+@contextmanager
+def _reporting(channel: Channel, address: str) -> Iterator[None]:
+    try:
+        yield
+    except DnresError as error:
+        channel.send(("error", error))
+    except (Exception, CancelledError) as error:
+        cause = f" ({type(error).__name__})"
+        channel.send(("error", DnresError(f"lost the scheduler at {address}{cause}")))
+
+
+def _check_workers(client: Any, terms: Terms) -> None:
+    """Refuse another dnres before anything runs. A worker that is slow to answer checks itself later."""
+    found = {}
+    with suppress(TimeoutError):
+        question = pickle.dumps(_Call(code_identity))
+        found = client.run(pickle.loads, question, on_error="return", callback_timeout=terms.connect_seconds)
+    for worker, code in found.items():
+        if code != terms.code and not isinstance(code, OSError):
+            raise mismatch(f"the worker {worker}", code, terms)
+
+
+def _take_pulse(client: Any, channel: Channel, address: str, terms: Terms) -> None:
+    """Apart from the results: fetching one from a worker that has just died waits for another worker."""
+    with _reporting(channel, address):
+        staffed_at = time.monotonic()
+        while time.monotonic() - staffed_at < terms.seconds_without_workers:
+            if client.status != "running":
+                raise CancelledError
+            if client.nthreads():
+                staffed_at = time.monotonic()
+            channel.send(("alive", None))
+            time.sleep(_PULSE_SECONDS)
+        raise InputError(
+            f"the scheduler has had no worker for {terms.seconds_without_workers:g} s; "
+            f"start some with `dask worker {address} --nthreads 1`"
+        )
