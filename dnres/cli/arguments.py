@@ -34,7 +34,7 @@ HeuristicStartOption = Annotated[
 DrawsOption = Annotated[int, Option(help="How many allocations `random` tries.")]
 PlaceAllOption = Annotated[bool, Option("--place-all", help="Make `benders-paper` place every DER.")]
 FreshOption = Annotated[
-    int | None, Option(metavar="N", help="Also price the allocation on N fresh storms, with an interval.")
+    int | None, Option(metavar="N", help="Then price the allocation on N fresh storms, off the clock.")
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 OutOption = Annotated[Path | None, Option(metavar="FILE", help="Write the JSON document to this file.")]

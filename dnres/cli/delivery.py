@@ -22,10 +22,7 @@ class Answer(Protocol):
 
 def check_out(out: Path | None, source: str) -> None:
     """Refuse a bad --out before the work starts."""
-    if out:
-        check_writable(out)
-        if out.exists() and Path(source).exists() and out.samefile(source):
-            raise InputError(f"--out {out} would overwrite the instance; name another file")
+    check_outputs({"--out": out}, [source])
 
 
 def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[str | Path | None]) -> None:

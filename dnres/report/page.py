@@ -11,10 +11,10 @@ from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-import jinja2
 from markupsafe import Markup, escape
 
 if TYPE_CHECKING:
+    import jinja2
     from matplotlib.figure import Figure
 
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#5b6573")
@@ -47,6 +47,8 @@ def render_page(template: str, **context: Any) -> str:
 
 @cache
 def _environment() -> jinja2.Environment:
+    import jinja2  # A plan in the terminal does without it.
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dnres.report"),
         autoescape=jinja2.select_autoescape(disabled_extensions=("md",), default=True),

@@ -67,13 +67,12 @@ def evaluate(
     """Price an allocation of your own. With the damage found after a storm, give the crews' work orders."""
     started = time.monotonic()
     from dnres import api
-    from dnres.cli.delivery import check_out, check_outputs, save_and_print
+    from dnres.cli.delivery import check_outputs, save_and_print
     from dnres.cli.planning import Planning
     from dnres.instance import load, save
 
     allocation = _allocation([*(place or []), *(more_places or [])], plan)
     _check_usage(context.params)
-    check_out(out, instance)
     outputs = {"--out": out, "--orders": orders, "--save-instance": save_instance}
     check_outputs(outputs, [instance, plan, *(damage or [])])
     problem, notes = load(instance), list[str]()
