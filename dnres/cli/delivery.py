@@ -21,20 +21,22 @@ class Answer(Protocol):
 
 
 def check_out(out: Path | None, source: str) -> None:
-    """Refuse a bad --out before the work starts."""
-    check_outputs({"--out": out}, [source])
+    check_outputs({"--out": out}, source)
 
 
-def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[str | Path | None]) -> None:
+def check_outputs(
+    outputs: dict[str, Path | None], instance: str | None, others: Iterable[str | Path | None] = ()
+) -> None:
     """Refuse, before the work starts, an output that would be lost or would overwrite an input."""
-    # isfile never raises, whatever the name.
-    read = [path for path in inputs if path and os.path.isfile(path)]  # noqa: PTH113
+    inputs = {**dict.fromkeys(others, "an input"), instance: "the instance"}
     written: dict[Path, str] = {}
     for option, out in outputs.items():
         if out:
             check_writable(out)
-            if out.exists() and any(map(out.samefile, read)):
-                raise InputError(f"{option} {out} would overwrite an input; name another file")
+            for path, what in inputs.items():
+                # isfile never raises, whatever the name.
+                if path and os.path.isfile(path) and out.exists() and out.samefile(path):  # noqa: PTH113
+                    raise InputError(f"{option} {out} would overwrite {what}; name another file")
             if (other := written.setdefault(out.resolve(), option)) != option:
                 raise InputError(f"{other} and {option} both name {out}; name two files")
 

@@ -74,7 +74,7 @@ def evaluate(
     allocation = _allocation([*(place or []), *(more_places or [])], plan)
     _check_usage(context.params)
     outputs = {"--out": out, "--orders": orders, "--save-instance": save_instance}
-    check_outputs(outputs, [instance, plan, *(damage or [])])
+    check_outputs(outputs, instance, [plan, *(damage or [])])
     problem, notes = load(instance), list[str]()
     if damage:
         from dnres.feeders.damage import read_damage, with_damage

@@ -79,7 +79,7 @@ def report(
 
     if missing := [source for source in sources if not source.exists()]:
         raise InputError(f"{missing[0]}: no such result or benchmark run")
-    check_outputs({"--out": out, "--orders": orders}, [*sources, instance])
+    check_outputs({"--out": out, "--orders": orders}, instance, sources)
     request = _PlanRequest(out, tables, instance, fresh, time_limit, orders, scenario, shift_hours, start)
     results = [source for source in sources if not _is_run(source)]
     if results and len(sources) > 1:
