@@ -13,7 +13,9 @@ import xarray as xr
 
 from dnres.instance import Instance
 from dnres.methods.baseline import SilentMonitor, most_placed
+from dnres.model.algebra import terms
 from dnres.model.build import Blueprint
+from dnres.model.constraints import allocation_cost
 from dnres.model.data import FeederData
 from dnres.model.start import start_values
 from dnres.model.units import Units
@@ -34,13 +36,15 @@ _NOTE = "A heuristic: the paper's cut can remove the optimum, so nothing is prov
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     """Subproblems always take the paper's route: the greedy bound, then the textbook MILP."""
     check_available(options.solver)
-    if not most_placed(instance):
-        return Outcome(dark_plan(instance), None, notes=[_NOTE])
     converted = Units(instance).convert(instance)
     with monitor.building():
-        master, duals = Master(converted, options.place_all), FixedBinaryDuals(converted, options, monitor)
         milp = options.model_copy(update={"recourse": "milp", "formulation": "textbook"})
         recourse = make_recourse(instance, milp, SilentMonitor(monitor))
+    if not most_placed(instance):
+        only = evaluate_allocation(instance, recourse, {}).plan
+        return Outcome(only or dark_plan(instance), None, recourse.work, notes=[_NOTE])
+    with monitor.building():
+        master, duals = Master(converted, options.place_all), FixedBinaryDuals(converted, options, monitor)
     best, incumbent = None, math.inf
     work: Counter[str] = Counter()
     for iteration in itertools.count(1):
@@ -74,18 +78,20 @@ class Master:
         model.add_constraints(u - w.sum("der") <= 0, name="site-used")
         model.add_constraints(w.sum("site") <= 1, name="der-placed-once")
         model.add_constraints(w.sum(), "=" if place_all else "<=", most_placed(instance), name="der-budget")
-        self._site_cost = (u * self._data.field("site", "cost")).sum()
-        model.add_objective(self._site_cost)
+        self._stage_one = allocation_cost(self._data, terms(u), terms(w))
+        model.add_objective(self._stage_one)
 
     def read(self, solution: Solution) -> dict[str, str]:
         chosen = solution.values["w"].transpose("der", "site").to_series()
         return dict(chosen.index[chosen > 0.5].tolist())
 
     def add_cut(self, allocation: Mapping[str, str], loss: float, slopes: xr.DataArray) -> None:
-        """Site cost plus the linearised Stage II costs must fall below their sum at this allocation."""
-        here = self._instance.site_cost(allocation) + float((slopes * self._data.placement(allocation)).sum())
-        margin = EPSILON * max(self._instance.site_cost(allocation) + loss, 100.0)
-        self.model.add_constraints(self._site_cost + (self._w * slopes).sum() <= here - margin)
+        """Stage I cost plus the linearised Stage II costs must fall below their sum at this allocation."""
+        here = self._instance.allocation_cost(allocation) + float(
+            (slopes * self._data.placement(allocation)).sum()
+        )
+        margin = EPSILON * max(self._instance.allocation_cost(allocation) + loss, 100.0)
+        self.model.add_constraints(self._stage_one + (self._w * slopes).sum() <= here - margin)
 
     def exclude(self, allocation: Mapping[str, str]) -> None:
         """The cut implies this row, but only by its margin; an infeasible allocation has no other."""
@@ -94,7 +100,7 @@ class Master:
 
 
 class FixedBinaryDuals:
-    """The scenarios' textbook LPs, with repairs and shedding fixed as in a plan.
+    """The scenarios' textbook LPs, with every binary fixed as in a plan.
 
     A model is slow to build, so several scenarios share one. They are independent but for `w`, whose dual
     is then the mean of theirs.
@@ -103,7 +109,7 @@ class FixedBinaryDuals:
     def __init__(self, instance: Instance, options: Options, monitor: Monitor) -> None:
         self._options, self._monitor, self._data = options, monitor, FeederData(instance)
         size = max(_LINES_IN_ONE_MODEL // len(instance.lines), 1)
-        # As printed, the cut ignores the scenarios' weights.
+        # As printed, the cut ignores the scenarios' weights, and so any weight on risk.
         scenarios = [scenario.model_copy(update={"weight": 1.0}) for scenario in instance.scenarios]
         self._groups = {
             first: instance.with_scenarios(scenarios[first : first + size])
@@ -137,6 +143,6 @@ class FixedBinaryDuals:
 
     def _build(self, first: int) -> linopy.Model:
         model = Blueprint(self._groups[first], "textbook").stage_two({})
-        for name in ("down", "shed"):
+        for name in list(model.binaries):
             model.variables[name].relax()
         return model

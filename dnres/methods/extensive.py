@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from operator import attrgetter
 
 import linopy
 import xarray as xr
@@ -20,6 +22,8 @@ from dnres.options import Options
 from dnres.result import Outcome, Plan, dark_plan, is_proven
 from dnres.result.schema import ROUNDING
 from dnres.solvers import Settings, Solution, check_available, solve_model
+
+TIME_FOR_MILD_SCENARIOS = 0.2
 
 
 class _StoppedError(Exception):
@@ -46,13 +50,22 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     heuristic_cost = run.cost
     solution = run.solve_milp(model, start)
     work = {"columns": model.nvars, "rows": model.ncons, "nodes": solution.nodes}
-    ended_short = solution.status == "feasible" and not monitor.should_stop()
-    if ended_short and not is_proven(run.cost, run.bound, options.gap):
-        return Outcome(run.plan, run.bound, work, notes=["The solver ended short of a proof; try `search`."])
-    if solution.status == "optimal" or run.cost < heuristic_cost * (1 - ROUNDING):
-        return Outcome(run.plan, run.bound, work)
-    note = f"The solver found no {'better ' if run.plan else ''}plan; {_origin(run.plan)}."
-    return Outcome(run.plan, run.bound, work, notes=[note])
+    notes = []
+    if (
+        solution.status == "feasible"
+        and not run.should_stop()
+        and not is_proven(run.cost, run.bound, options.gap)
+    ):
+        notes.append("The solver ended short of a proof; try `search`.")
+    elif solution.status != "optimal" and run.cost >= heuristic_cost * (1 - ROUNDING):
+        notes.append(f"The solver found no {'better ' if run.plan else ''}plan; {_origin(run.plan)}.")
+    if (
+        run.plan
+        and "excess" in model.variables
+        and not run.cheapen_every_scenario(blueprint, model, run.plan)
+    ):
+        notes.append("Scenarios outside the costly tail may have cheaper schedules than these.")
+    return Outcome(run.plan, run.bound, work, notes=notes)
 
 
 class _Run:
@@ -63,6 +76,18 @@ class _Run:
         self.units = Units(instance)
         self.plan: Plan | None = None
         self.cost, self.bound = math.inf, 0.0
+        # The more the objective ignores the milder scenarios, the more time their schedules need afterwards.
+        share = TIME_FOR_MILD_SCENARIOS * (instance.risk.weight if instance.risk else 0.0)
+        self._kept_back = share * monitor.remaining if math.isfinite(monitor.remaining) else 0.0
+
+    def should_stop(self) -> bool:
+        return self.monitor.remaining <= self._kept_back
+
+    def _settings(self) -> Settings:
+        settings = Settings.of(self.options, self.monitor)
+        if settings.time_limit is None:
+            return settings
+        return replace(settings, time_limit=max(settings.time_limit - self._kept_back, 0.0))
 
     def offer(self, plan: Plan | None, solver_bound: float | None = None) -> None:
         if plan and (cost := plan.cost(self.instance)) < self.cost:
@@ -72,23 +97,20 @@ class _Run:
 
     def round_relaxation(self, model: linopy.Model) -> None:
         """Solvers spend minutes on cuts before they round a relaxation that is almost whole already."""
-        if self.monitor.should_stop():
+        if self.should_stop():
             return
         model.variables.relax()
-        relaxed = solve_model(
-            model, Settings.of(self.options, self.monitor), should_stop=self.monitor.should_stop
-        )
+        relaxed = solve_model(model, self._settings(), should_stop=self.should_stop)
         model.variables.unrelax()
         if relaxed.values:
             allocation = rounded_allocation(self.instance, relaxed.values["w"])
             self.offer(greedy_plan(self.instance, self.options, self.monitor, allocation), relaxed.bound)
 
     def solve_milp(self, model: linopy.Model, start: Mapping[str, xr.DataArray] | None) -> Solution:
-        if self.monitor.should_stop():
+        if self.should_stop():
             return Solution("no_solution")
-        settings, should_stop = Settings.of(self.options, self.monitor), self.monitor.should_stop
         solution = solve_model(
-            model, settings, start=start, should_stop=should_stop, on_progress=self._report
+            model, self._settings(), start=start, should_stop=self.should_stop, on_progress=self._report
         )
         if solution.status == "infeasible":
             raise SolverError(
@@ -98,6 +120,26 @@ class _Run:
         plan = read_plan(self.instance, self.units.restore(solution.values)) if solution.values else None
         self.offer(plan, solution.bound)
         return solution
+
+    def cheapen_every_scenario(self, blueprint: Blueprint, model: linopy.Model, plan: Plan) -> bool:
+        """CVaR gives a mild scenario little weight or none. Fix the allocation, and minimise the mean alone.
+
+        Returns whether the solver proved that mean.
+        """
+        self._kept_back = 0.0
+        if self.should_stop():
+            return False
+        start = start_values(self.instance, model, plan)
+        with self.monitor.building():
+            blueprint.keep_allocation_and_drop_risk(model, start["w"])
+        solution = solve_model(model, self._settings(), start=start, should_stop=self.should_stop)
+        if solution.values:
+            found = read_plan(self.instance, self.units.restore(solution.values), plan.allocation)
+            pairs = zip(found.schedules, plan.schedules, strict=True)
+            self.plan = Plan(plan.allocation, [min(pair, key=attrgetter("cost")) for pair in pairs])
+            self.cost = self.plan.cost(self.instance)
+            self._report(None, None)
+        return solution.status == "optimal"
 
     def _report(self, solver_incumbent: float | None, solver_bound: float | None) -> None:
         found = self.units.cost(solver_incumbent)

@@ -26,8 +26,16 @@ def take(expression: LinearExpression, dim: str, positions: xr.DataArray) -> Lin
     return LinearExpression(picked, expression.model)
 
 
-def sum_by(expression: LinearExpression, dim: str, group: xr.DataArray, groups: pd.Index) -> LinearExpression:
+def sum_by(
+    expression: LinearExpression,
+    dim: str,
+    group: xr.DataArray,
+    groups: pd.Index,
+    where: xr.DataArray | None = None,
+) -> LinearExpression:
     """Sum along `dim` into `groups`. `group` holds each entry's position in `groups`, or NOTHING."""
+    if where is not None:
+        group = group.where(where, NOTHING)
     group = group.transpose(..., dim)
     rows = group.values.reshape(int(np.prod(group.shape[:-1])), group.shape[-1])
     row, member = np.nonzero(rows != NOTHING)

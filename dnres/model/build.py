@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 import linopy
+import xarray as xr
 
 from dnres.errors import InputError
 from dnres.instance import Instance, Scenario
-from dnres.model import constraints, horizon
+from dnres.model import constraints, horizon, restoration
+from dnres.model.algebra import terms
 from dnres.model.data import ModelData
 from dnres.model.formulation import parse_formulation
 from dnres.model.memory import check_fits
@@ -40,7 +42,8 @@ class Blueprint:
         # Even counting the periods takes memory, so try the smallest size first.
         check_fits(instance, periods=len(instance.scenarios), longest=1)
         folded = horizon.busy_periods if "horizon" in self.chosen else horizon.one_period_per_failure
-        self.data = data = ModelData(instance, folded if fold_tail else horizon.every_period)
+        rule = folded if fold_tail else horizon.every_period
+        self.data = data = ModelData(instance, rule, alike="bounds" not in self.chosen)
         extra_cells = capacity.most_cells(data) if "capacity" in self.chosen else 0
         check_fits(instance, int(data.modelled.sum()), len(data.period), extra_cells)
 
@@ -53,8 +56,17 @@ class Blueprint:
         for define in (*_stage_one(self.chosen), *_stage_two(self.chosen)):
             checkpoint()
             define(model, data, x)
-        model.add_objective(constraints.site_cost(data, x) + constraints.operating_cost(data, x))
+        model.add_objective(
+            constraints.allocation_cost(data, x.u, x.w) + restoration.define_risk(model, data, x)
+        )
         return model
+
+    def keep_allocation_and_drop_risk(self, model: linopy.Model, w: xr.DataArray) -> None:
+        """Change an extensive form so that it minimises the mean Stage II cost at these values of `w`."""
+        if w.size:
+            model.add_constraints(model.variables["w"] == w, name="allocation-fixed")
+        cost = terms(model.variables["cost"])
+        model.add_objective(constraints.operating_cost(self.data, cost), overwrite=True)
 
     def stage_two(self, allocation: Mapping[str, str]) -> linopy.Model:
         data = self.data
@@ -63,7 +75,7 @@ class Blueprint:
         constraints.define_fixed_allocation(model, data, x, allocation)
         for define in _stage_two(self.chosen - {"symmetry"}):
             define(model, data, x)
-        model.add_objective(constraints.operating_cost(data, x))
+        model.add_objective(constraints.operating_cost(data, x.cost))
         return model
 
 
@@ -79,6 +91,10 @@ def _stage_two(chosen: frozenset[str]) -> list[Family]:
     return [
         constraints.define_outages,
         constraints.define_repairs,
+        restoration.define_repair_work,
+        restoration.define_switching,
+        restoration.define_radiality,
+        restoration.define_grid,
         symmetry.define_pooled_output if "symmetry" in chosen else constraints.define_der_output,
         symmetry.define_pooled_droop if "symmetry" in chosen else constraints.define_droop,
         constraints.define_load_service,

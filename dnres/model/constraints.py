@@ -9,7 +9,7 @@ from linopy import LinearExpression, Model
 
 from dnres.instance.schema import V2_CEILING
 from dnres.model.algebra import add_rows, sum_by, take
-from dnres.model.data import ModelData
+from dnres.model.data import FeederData, ModelData
 from dnres.model.variables import Variables
 
 
@@ -43,7 +43,7 @@ def define_repairs(model: Model, data: ModelData, x: Variables) -> None:
     repaired = take(x.down, "period", data.period - 1) - x.down
     working = data.modelled & (data.period > 0)
     add_rows(model, "repair-lasts", repaired >= 0, working & ~data.never_serves)
-    add_rows(model, "repair-crews", repaired.sum("edge") <= data.crews, working)
+    add_rows(model, "repair-crews", repaired.sum("edge") <= data.crews_at_work, working)
 
 
 def define_der_output(model: Model, data: ModelData, x: Variables) -> None:
@@ -59,8 +59,10 @@ def define_droop(model: Model, data: ModelData, x: Variables) -> None:
     # Where the DER is absent qg is 0, so these rows fall back to the range of v.
     held = x.qg * data.droop("slope") + take(x.v, "node", data.node_of("site"))
     reference, where = data.droop("v2"), data.modelled & data.has_droop
-    add_rows(model, "droop-upper", held + x.w * (V2_CEILING - reference) <= V2_CEILING, where)
-    add_rows(model, "droop-lower", held - x.w * reference >= 0, where)
+    headroom, on_grid = V2_CEILING - reference, x.on_grid(data, "site")
+    upper = held + x.w * headroom - on_grid * headroom.clip(min=0)
+    add_rows(model, "droop-upper", upper <= V2_CEILING, where)
+    add_rows(model, "droop-lower", held - x.w * reference + on_grid * reference >= 0, where)
 
 
 def define_load_service(model: Model, data: ModelData, x: Variables) -> None:
@@ -72,18 +74,20 @@ def define_load_service(model: Model, data: ModelData, x: Variables) -> None:
 def define_load_voltage(model: Model, data: ModelData, x: Variables) -> None:
     v = take(x.v, "node", data.node_of("load"))
     low, high = data.field("load", "v2_low"), data.field("load", "v2_high")
-    add_rows(model, "voltage-upper", v - x.shed * (V2_CEILING - high) <= high, data.modelled)
-    add_rows(model, "voltage-lower", v + x.shed * low >= low, data.modelled)
+    exempt = x.shed + x.on_grid(data, "load")
+    add_rows(model, "voltage-upper", v - exempt * (V2_CEILING - high) <= high, data.modelled)
+    add_rows(model, "voltage-lower", v + exempt * low >= low, data.modelled)
 
 
 def define_power_balance(model: Model, data: ModelData, x: Variables) -> None:
     def at_nodes(expression: LinearExpression, dim: str, node: xr.DataArray) -> LinearExpression:
         return sum_by(expression, dim, node, data.index["node"])
 
+    drawn = x.served - x.on_grid(data, "load")
     for kind, flow, output in (("p", x.P, x.pg), ("q", x.Q, x.qg)):
         inflow = at_nodes(flow, "edge", data.child) - at_nodes(flow, "edge", data.parent)
         supply = at_nodes(output.sum("der"), "site", data.node_of("site"))
-        demand = at_nodes(x.served * data.field("load", kind), "load", data.node_of("load"))
+        demand = at_nodes(drawn * data.field("load", kind), "load", data.node_of("load"))
         add_rows(model, f"balance-{kind}", inflow + supply - demand == 0, data.modelled)
 
 
@@ -91,8 +95,8 @@ def define_flow_limits(model: Model, data: ModelData, x: Variables) -> None:
     for kind, flow in (("p", x.P), ("q", x.Q)):
         # A line carries no more than the DERs give, and than capacitive loads give besides.
         most = data.most_output(kind) - float(data.field("load", kind).clip(max=0).sum())
-        add_rows(model, f"flow-{kind}-upper", flow + x.down * most <= most, data.modelled)
-        add_rows(model, f"flow-{kind}-lower", flow - x.down * most >= -most, data.modelled)
+        add_rows(model, f"flow-{kind}-upper", flow + x.idle * most <= most, data.modelled)
+        add_rows(model, f"flow-{kind}-lower", flow - x.idle * most >= -most, data.modelled)
 
 
 def drop_mismatch(data: ModelData, x: Variables) -> LinearExpression:
@@ -102,7 +106,7 @@ def drop_mismatch(data: ModelData, x: Variables) -> LinearExpression:
 
 
 def define_voltage_drop(model: Model, data: ModelData, x: Variables) -> None:
-    mismatch, untied = drop_mismatch(data, x), x.down * V2_CEILING
+    mismatch, untied = drop_mismatch(data, x), x.idle * V2_CEILING
     add_rows(model, "drop-upper", mismatch - untied <= 0, data.modelled)
     add_rows(model, "drop-lower", mismatch + untied >= 0, data.modelled)
 
@@ -114,10 +118,11 @@ def define_period_cost(model: Model, data: ModelData, x: Variables) -> None:
     add_rows(model, "period-cost", x.cost + saved == float(control.sum()), data.modelled)
 
 
-def operating_cost(data: ModelData, x: Variables) -> LinearExpression:
+def operating_cost(data: ModelData, cost: LinearExpression) -> LinearExpression:
     """The weighted mean over scenarios of the summed period costs."""
-    return (x.cost * (data.array(data.instance.weights, "scenario") * data.duration)).sum()
+    return (cost * (data.array(data.instance.weights, "scenario") * data.duration)).sum()
 
 
-def site_cost(data: ModelData, x: Variables) -> LinearExpression:
-    return (x.u * data.field("site", "cost")).sum()
+def allocation_cost(data: FeederData, u: LinearExpression, w: LinearExpression) -> LinearExpression:
+    sites, rent = (u * data.field("site", "cost")).sum(), data.field("der", "cost")
+    return sites + (w * rent).sum() if rent.any() else sites

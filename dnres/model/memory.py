@@ -19,8 +19,12 @@ BYTES_PER_NONZERO = 1000
 
 def check_fits(instance: Instance, periods: int, longest: int, extra_cells: int = 0) -> None:
     """`periods` are modelled in all scenarios together, and `longest` in one. `extra_cells` is per period."""
-    nodes, pairs = len(instance.lines) + 1, len(instance.sites) * len(instance.ders)
+    nodes, pairs = len(instance.branches) + 1, len(instance.sites) * len(instance.ders)
     nonzeros = 26 * nodes + 14 * pairs + 12 * len(instance.loads)
+    if instance.ties:
+        nonzeros += 8 * nodes
+    if any(instance.grid_period(scenario) < instance.horizon for scenario in instance.scenarios):
+        nonzeros += 15 * nodes + 2 * pairs + 6 * len(instance.loads)
     widest = max(Counter(instance.tree.parent).values()) + len(instance.ders)
     cells = 2 * nonzeros + 2 * nodes * widest + extra_cells
     needed = (

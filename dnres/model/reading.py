@@ -6,19 +6,24 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from dnres.instance import Instance, Scenario
-from dnres.model.data import FeederData, follow
+from dnres.model.data import FeederData
 from dnres.result import DerOutput, Dispatch, Plan, Repair, Schedule, make_schedule
 
 Values = Mapping[str, xr.DataArray]
 
+_ON_THE_GRID = DerOutput(p=0, q=0, v2=1)
 
-def read_plan(instance: Instance, values: Values) -> Plan:
-    """The plan in a solution, such as `model.solution`, whatever the formulation or folding."""
+
+def read_plan(instance: Instance, values: Values, allocation: Mapping[str, str] | None = None) -> Plan:
+    """The plan in a solution, such as `model.solution`, whatever the formulation or folding.
+
+    Give the `allocation` if it was fixed, so that identical DERs keep their names.
+    """
     feeder = FeederData(instance)
-    allocation = _read_allocation(instance, values["w"])
+    if allocation is None:
+        allocation = _read_allocation(instance, values["w"])
     schedules = [_read_schedule(feeder, allocation, scenario, values) for scenario in instance.scenarios]
     return Plan(allocation, schedules)
 
@@ -49,28 +54,33 @@ def _read_schedule(
         Repair(line=feeder.index["edge"][edge], period=int(before) + 1)
         for before, edge in np.argwhere(out[:-1] & ~out[1:])
     ]
+    closed = np.zeros_like(out)
+    if feeder.instance.ties:
+        closed = (values["closed"].sel(scenario=scenario.id)[:periods] > 0.5).values & feeder.is_tie.values
+    live = np.arange(periods) >= feeder.instance.grid_period(scenario)
+    parts = feeder.parts(feeder.in_service(out, closed, live))
+    sources, loads = (
+        parts[:, feeder.index["node"].get_indexer(list(allocation.values()))],
+        parts[:, feeder.node_of("load").values],
+    )
     # A solver's tolerance can pass a tiny load as served from nothing.
-    connected = (series["shed"].values < 0.5) & _energised_loads(feeder, allocation, out)
+    connected = (series["shed"].values < 0.5) & (loads[:, :, None] == sources[:, None]).any(axis=2)
     fractions = connected * series["served"].values.clip(feeder.field("load", "min_fraction").values, 1)
+    fractions[loads == 0] = 1
     outputs = {der: _der_outputs(feeder.instance, allocation, der, series) for der in allocation}
     dispatches = (
         Dispatch(
             period=period,
-            served={load: part for load, part in zip(feeder.index["load"], parts, strict=True) if part > 0},
-            ders={der: output[period] for der, output in outputs.items()},
+            served={load: part for load, part in zip(feeder.index["load"], served, strict=True) if part > 0},
+            ders={
+                der: output[period] if part else _ON_THE_GRID
+                for (der, output), part in zip(outputs.items(), sources[period], strict=True)
+            },
+            closed=tuple(feeder.index["edge"][closed[period]]),
         )
-        for period, parts in enumerate(fractions.tolist())
+        for period, served in enumerate(fractions.tolist())
     )
     return make_schedule(feeder.instance, scenario, repairs, dispatches)
-
-
-def _energised_loads(
-    feeder: FeederData, allocation: Mapping[str, str], out: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """Whether each load shares an island with a DER, in each period."""
-    top = follow(np.pad(np.where(out, feeder.child.values, feeder.parent.values), ((0, 0), (1, 0))))
-    sources = top[:, feeder.index["node"].get_indexer(list(allocation.values()))]
-    return np.asarray((top[:, feeder.node_of("load").values, None] == sources[:, None]).any(axis=2))
 
 
 def _der_outputs(

@@ -21,13 +21,22 @@ def start_values(instance: Instance, model: linopy.Model, plan: Plan) -> dict[st
     down, shed = model.variables["down"].labels, model.variables["shed"].labels
     out = feeder.out_at_start.broadcast_like(down).transpose(*down.dims).values.copy()
     dark = np.ones(shed.shape, dtype=bool)
+    closed = np.zeros_like(out)
     for number, schedule in enumerate(plan.schedules):
         for repair in schedule.repairs:
             out[number, repair.period :, feeder.index["edge"].get_loc(repair.line)] = False
         for dispatch in schedule.dispatch:
             served = [node for node, fraction in dispatch.served.items() if fraction > 0]
             dark[number, dispatch.period :] = ~feeder.index["load"].isin(served)
+            if instance.ties:
+                closed[number, dispatch.period :] = feeder.index["edge"].isin(dispatch.closed)
     values = {"down": down.copy(data=out), "shed": shed.copy(data=dark)}
+    if "closed" in model.variables:
+        serving = feeder.in_service(out, closed, live := (feeder.grid_period <= down["period"]).values)
+        values["closed"] = down.copy(data=serving)
+        if "grid" in model.variables:
+            on_grid = (feeder.parts(serving) == 0) & live[..., None]
+            values["grid"] = model.variables["grid"].labels.copy(data=on_grid)
     if "u" in model.variables:
         w = feeder.placement(plan.allocation)
         values |= {"u": w.any("der"), "w": Types(feeder).pool(w) if "type-stock" in model.constraints else w}

@@ -9,9 +9,10 @@ from typing import TypeVar
 import xarray as xr
 
 from dnres.documents import Record
-from dnres.instance import Der, Instance
+from dnres.instance import Der, Instance, Site
 
 R = TypeVar("R", bound=Record)
+Priced = TypeVar("Priced", Site, Der)
 
 ORDINARY_DEMAND = 4.0
 ORDINARY_COST = 1000.0
@@ -30,18 +31,23 @@ class Units:
     def convert(self, instance: Instance) -> Instance:
         """The same problem in the solver's units."""
         power, money = self.power, self.money
-        # A site that costs more than a blackout is never developed, however much more that is.
+        # What costs more than a blackout is never chosen, however much more that is. DERs stay distinct.
         dearest = 2 * instance.horizon * instance.total_shed_cost + 1 / money
-        sites = (site.model_copy(update={"cost": min(site.cost, dearest) * money}) for site in instance.sites)
+
+        def priced(record: Priced) -> Priced:
+            cost = record.cost if record.cost <= dearest else dearest * (1 + math.log(record.cost / dearest))
+            return record.model_copy(update={"cost": cost * money})
+
         loads = (
             _scaled(load, p=power, q=power, shed_cost=money, control_cost=money) for load in instance.loads
         )
         return changed(
             instance,
             lines=tuple(_scaled(line, r=1 / power, x=1 / power) for line in instance.lines),
+            ties=tuple(_scaled(tie, r=1 / power, x=1 / power) for tie in instance.ties),
             loads=tuple(loads),
-            sites=tuple(sites),
-            ders=tuple(map(self._convert_der, instance.ders)),
+            sites=tuple(map(priced, instance.sites)),
+            ders=tuple(priced(self._convert_der(der)) for der in instance.ders),
         )
 
     def restore(self, values: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:

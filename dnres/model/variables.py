@@ -11,7 +11,7 @@ import xarray as xr
 from linopy import LinearExpression
 
 from dnres.instance.schema import V2_CEILING
-from dnres.model.algebra import terms
+from dnres.model.algebra import take, terms
 from dnres.model.data import ModelData
 
 
@@ -30,6 +30,13 @@ class Variables:
     Q: LinearExpression
     v: LinearExpression
     cost: LinearExpression
+    idle: LinearExpression
+    """1 where an edge is out of service: `down`, or for a switch 1 - `closed`."""
+    grid: LinearExpression | None
+
+    def on_grid(self, data: ModelData, dim: str) -> LinearExpression | float:
+        """Whether each load or site is on the grid."""
+        return 0.0 if self.grid is None else take(self.grid, "node", data.node_of(dim))
 
 
 def add_per_period(
@@ -55,10 +62,16 @@ def define_variables(
         # Continuous and free, so that the row that pins it carries the whole dual.
         w = terms(model.add_variables(coords=data.coords("site", "der"), name="w"))
         u = w.sum("der")
+    idle = down = per_period("down", "edge", binary=True)
+    if data.is_switch.any():
+        closed = per_period("closed", "edge", where=data.is_switch, binary=True)
+        idle = down * (~data.is_switch).astype(float) + data.is_switch.astype(float) - closed
     return Variables(
         u=u,
         w=w,
-        down=per_period("down", "edge", binary=True),
+        down=down,
+        idle=idle,
+        grid=per_period("grid", "node", where=data.grid_modelled, binary=True) if data.has_grid else None,
         shed=per_period("shed", "load", binary=True),
         served=per_period("served", "load", lower=0, upper=1),
         pg=per_period("pg", "site", "der", where=has_output, lower=0),

@@ -46,7 +46,7 @@ class MilpRecourse:
 
     def solve(self, allocation: Mapping[str, str], scenario: Scenario) -> StageTwo:
         self._work["subproblems"] += 1
-        if not allocation:
+        if not allocation and self._instance.grid_period(scenario) == self._instance.horizon:
             dark = dark_schedule(self._instance, scenario)
             return StageTwo(dark, dark.cost)
         # Also without the cut: this is the schedule that is left at a time limit.

@@ -27,17 +27,22 @@ def define_tight_flow_limits(model: Model, data: ModelData, x: Variables) -> Non
         inward = np.minimum(
             given.below + supplied * (sites.below > 0), drawn.above + absorbed * (sites.above > 0)
         )
-        add_rows(model, f"flow-{kind}-out", flow == 0, data.modelled & data.out_at_start & ~undecided)
-        add_rows(model, f"flow-{kind}-upper", flow + x.down * outward <= outward, undecided)
-        add_rows(model, f"flow-{kind}-lower", flow - x.down * inward >= -inward, undecided)
+        add_rows(model, f"flow-{kind}-out", flow == 0, data.modelled & ~_intact(data) & ~undecided)
+        add_rows(model, f"flow-{kind}-upper", flow + x.idle * outward <= outward, undecided)
+        add_rows(model, f"flow-{kind}-lower", flow - x.idle * inward >= -inward, undecided)
 
 
 def define_tight_voltage_drop(model: Model, data: ModelData, x: Variables) -> None:
-    mismatch, untied, undecided = drop_mismatch(data, x), x.down * V2_CEILING, _undecided(data)
-    add_rows(model, "drop-intact", mismatch == 0, data.modelled & ~data.out_at_start)
+    mismatch, untied, undecided = drop_mismatch(data, x), x.idle * V2_CEILING, _undecided(data)
+    add_rows(model, "drop-intact", mismatch == 0, data.modelled & _intact(data))
     add_rows(model, "drop-upper", mismatch - untied <= 0, undecided)
     add_rows(model, "drop-lower", mismatch + untied >= 0, undecided)
 
 
+def _intact(data: ModelData) -> xr.DataArray:
+    return ~data.out_at_start & ~data.is_tie & ~data.at_substation
+
+
 def _undecided(data: ModelData) -> xr.DataArray:
-    return data.modelled & data.repairable & (data.period > 0)
+    """An edge at the substation carries nothing from a DER: in service, it has both ends on the grid."""
+    return data.modelled & ~_intact(data) & ~data.at_substation & ((data.period > 0) | ~data.failed)

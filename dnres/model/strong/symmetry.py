@@ -74,5 +74,6 @@ def define_pooled_droop(model: Model, data: ModelData, x: Variables) -> None:
     held = take(x.qg, "der", types.first) * slope + take(x.v, "node", data.node_of("site"))
     more = types.later(x.w) * (slope * data.reactive_ratio * data.usable_power)
     headroom, where = (V2_CEILING - reference).clip(min=0), data.modelled & data.has_droop
-    add_rows(model, "droop-upper", held - more + x.w * headroom <= reference + headroom, where)
-    add_rows(model, "droop-lower", held + more - x.w * reference >= 0, where)
+    holds = x.w - x.on_grid(data, "site")
+    add_rows(model, "droop-upper", held - more + holds * headroom <= reference + headroom, where)
+    add_rows(model, "droop-lower", held + more - holds * reference >= 0, where)
