@@ -3,7 +3,7 @@
 import random
 
 import dnres
-from tests.strategies import random_document
+from tests.strategies import random_document, restoration_document
 
 
 def sparse_instance(seed):
@@ -11,6 +11,18 @@ def sparse_instance(seed):
     document, rng = random_document(seed, max_nodes=11, max_sites=6, max_scenarios=1), random.Random(seed)
     document["loads"] = document["loads"][: rng.randint(2, 4)]
     document["scenarios"][0]["failed"] = [line["id"] for line in document["lines"] if rng.random() < 0.9][:9]
+    return dnres.load({**document, "crews": rng.randint(1, 3), "periods": rng.randint(3, 12)})
+
+
+def sparse_restoration(seed):
+    """The same in format 2, on fewer nodes."""
+    document, rng = (
+        restoration_document(seed, max_ties=3, max_nodes=8, max_sites=5, max_scenarios=1),
+        random.Random(seed),
+    )
+    document["loads"] = document["loads"][: rng.randint(2, 4)]
+    failed = [line["id"] for line in document["lines"] + document["ties"] if rng.random() < 0.8][-7:]
+    document["scenarios"][0] |= {"failed": failed, "repair_work": {}}
     return dnres.load({**document, "crews": rng.randint(1, 3), "periods": rng.randint(3, 12)})
 
 

@@ -113,5 +113,10 @@ def restoration_instances(**sizes):
     return restoration_documents(**sizes).map(dnres.load)
 
 
+def any_instances(**sizes):
+    """Of either format."""
+    return st.one_of(restoration_instances(**sizes), instances(**sizes))
+
+
 def instances(**sizes):
     return documents(**sizes).map(dnres.load)

@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
+from dnres.islands.compiled import Floats
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Placement
-from dnres.islands.kernels import Floats
-from dnres.islands.timeline import Timeline, cheaper
-from dnres.result import Plan
+from dnres.islands.network.feeder import Placement
+from dnres.islands.schedules.timeline import Timeline, cheaper
+from dnres.options import FINE_GAP
+from dnres.result import Plan, is_proven
 
 _GRACE_SECONDS = 0.3
 
@@ -19,21 +20,21 @@ class Appraisal:
     """Each `refine` passes once over the open scenarios, with more effort than the last."""
 
     def __init__(self, engine: Engine, placement: Placement, lowers: Floats, floor: float = 0.0) -> None:
-        """`lowers` bounds each scenario's cost, and `floor` every period."""
+        """`lowers` bounds each scenario's cost, and `floor` every period without the grid."""
         self.engine, self.placement, self.lowers, self.floor = engine, placement, lowers, floor
         self.effort = 0
-        self._site_cost = float(engine.feeder.site_cost(np.array([placement], np.int64))[0])
-        self._weights = np.array(engine.instance.weights)
+        self._stage_one = float(engine.feeder.allocation_cost(np.array([placement], np.int64))[0])
         self.forget_schedules()
 
     @classmethod
     def from_copper(cls, engine: Engine, placement: Placement, floor: float = 0.0) -> Appraisal:
         """Start from the copper-plate bounds, lifted by a voltage floor."""
         row, scenarios = np.array([placement], np.int64), engine.instance.scenarios
-        if floor == math.inf:
-            return cls(engine, placement, np.full(len(scenarios), floor), floor)
-        floors = engine.copper.floors(row)
-        lowers = np.array([engine.copper_bounds(scenario, row, floors)[0] for scenario in scenarios])
+        floors = engine.floors.of(row)
+        lowers = np.array([engine.bounds.copper(engine.blocks(each), row, floors)[0] for each in scenarios])
+        if floor == math.inf:  # Only the grid can make this placement feasible.
+            off_grid = [engine.instance.grid_period(scenario) > 0 for scenario in scenarios]
+            return cls(engine, placement, np.where(off_grid, floor, lowers), float(floors[0]))
         floor = max(floor, float(floors[0]))
         return cls(engine, placement, lowers + engine.settled_periods * (floor - floors[0]), floor)
 
@@ -44,13 +45,13 @@ class Appraisal:
 
     @property
     def bound(self) -> float:
-        return self._site_cost + float(self._weights @ self.lowers)
+        return self._stage_one + self.engine.instance.combined(self.lowers.tolist())
 
     @property
     def cost(self) -> float:
         """Of the best plan found; infinite until every scenario has a schedule."""
         costs = (timeline.cost if timeline else math.inf for timeline in self.timelines)
-        return self._site_cost + self.engine.instance.expected(costs)
+        return self._stage_one + self.engine.instance.combined(costs)
 
     @property
     def final(self) -> bool:
@@ -60,21 +61,37 @@ class Appraisal:
     def refine(self, cutoff: float = math.inf) -> None:
         """Stop early if the bound reaches `cutoff`, or time runs out."""
         engine, bound = self.engine, self.bound
+        weights = engine.instance.risk_weights(self.lowers.tolist())
         for at, scenario in enumerate(engine.instance.scenarios):
             if bound >= cutoff or engine.monitor.should_stop():
                 return
             if self._final[at]:
                 continue
             # A hair more than is needed, so that rounding cannot leave the bound just short of the cutoff.
-            weight = float(self._weights[at]) or math.ulp(0)
+            weight = weights[at] or math.ulp(0)
             enough = float(self.lowers[at]) + float(cutoff * (1 + 1e-12) - bound) / weight
             found = engine.scheduler.solve(
                 engine.layout(scenario, self.placement), self.effort, self.floor, enough
             )
             self.timelines[at], self._final[at] = cheaper(self.timelines[at], found.timeline), found.final
-            bound += weight * max(found.lower - self.lowers[at], 0)
+            bound += weight * max(found.lower - float(self.lowers[at]), 0)
             self.lowers[at] = max(found.lower, self.lowers[at])
         self.effort += 1
+
+    def polish(self, gap: float) -> None:
+        """Under `risk` the objective may ignore a scenario, which still deserves its cheapest schedule."""
+        instance = self.engine.instance
+        while (
+            instance.risk
+            and self.cost < math.inf
+            and not self.final
+            and not self.engine.monitor.should_stop()
+        ):
+            mean = instance.expected(timeline.cost for timeline in self.timelines if timeline)
+            lower = instance.expected(self.lowers.tolist())
+            if is_proven(self._stage_one + mean, self._stage_one + lower, gap if gap > FINE_GAP else 0.0):
+                return
+            self.refine()
 
     def fill_in(self) -> None:
         """Give scenarios that have no schedule yet one without repairs, as far as a moment allows."""

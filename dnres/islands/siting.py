@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from statistics import fmean
 
 import numpy as np
 
-from dnres.islands.blocks import Layout
+from dnres.islands.compiled import Floats, Ints
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Feeder, Placement
-from dnres.islands.kernels import Floats, Ints
-from dnres.islands.placements import sort_twins, spare_budget
-from dnres.islands.timeline import solve_stage
+from dnres.islands.network.feeder import Placement
+from dnres.islands.network.layout import Layout
+from dnres.islands.network.placements import moves_of, neighbours, sort_twins, spare_budget
+from dnres.islands.schedules.timeline import solve_stage
 
 _MOST_SCENARIOS = 20
 _MOST_SWEEPS = 4
@@ -30,43 +31,38 @@ def promising_placement(engine: Engine) -> Placement:
             if monitor.should_stop() or (sweep and monitor.elapsed > deadline):
                 break
             if placement[der] != feeder.unplaced or spare_budget(feeder, placement) > 0:
-                moves = _moves(feeder, placement, der)
+                moves = moves_of(feeder, placement, der)
                 placement, estimate = _best_move(engine, moves, placement, estimate, deadline)
         if placement == before:
             break
     return tuple(sort_twins(feeder, np.array([placement], np.int64))[0].tolist())
 
 
-def neighbours(engine: Engine, placement: Placement) -> list[Placement]:
-    """The placements that move one placed DER, most promising first."""
-    feeder = engine.feeder
-    moves = [_moves(feeder, placement, der) for der in feeder.placed(placement)]
-    if not moves:
-        return []
-    rows = np.unique(sort_twins(feeder, np.vstack(moves)), axis=0)
-    hopes = _reach_estimates(engine, rows, engine.copper.floors(rows), engine.monitor.time_limit)
+def promising_neighbours(engine: Engine, placement: Placement) -> list[Placement]:
+    """The placements that move one DER, most promising first."""
+    rows = neighbours(engine.feeder, placement)
+    hopes = _reach_estimates(engine, rows, engine.floors.of(rows), engine.monitor.time_limit)
     return [tuple(row) for row in rows[np.argsort(hopes, kind="stable")].tolist()]
-
-
-def _moves(feeder: Feeder, placement: Placement, der: int) -> Ints:
-    moves = np.tile(placement, (feeder.unplaced + 1, 1))
-    moves[:, der] = range(len(moves))
-    return moves
 
 
 def _best_move(
     engine: Engine, moves: Ints, best: Placement, estimate: float, deadline: float
 ) -> tuple[Placement, float]:
     """Judge by the reach bound, plus what voltage costs once every line is repaired."""
-    floors = engine.copper.floors(moves)
+    floors = engine.floors.of(moves)
     hopes = _reach_estimates(engine, moves, floors, deadline)
-    settled = max(float(engine.settled_periods[:_MOST_SCENARIOS].mean()), engine.feeder.horizon / 4)
+    sample = [engine.blocks(scenario) for scenario in engine.instance.scenarios[:_MOST_SCENARIOS]]
+    settled = max(
+        fmean(each.settled_periods for each in sample), fmean(each.grid_period for each in sample) / 4
+    )
     for row in np.argsort(hopes, kind="stable")[:_MOST_SITES_DISPATCHED].tolist():
         if hopes[row] >= estimate:
             break
         move = tuple(moves[row].tolist())
-        whole = solve_stage(Layout(engine.copper.intact, move), engine.solver, 0, 0)
-        if (cost := hopes[row] + settled * max(whole.cost - floors[row], 0)) < estimate:
+        whole = solve_stage(Layout(engine.floors.intact, move), engine.board, 0, 0, 0)
+        if (
+            cost := hopes[row] + settled * max(whole.cost - floors[row], 0) if settled else hopes[row]
+        ) < estimate:
             best, estimate = move, cost
         if engine.monitor.elapsed > deadline:
             break
@@ -78,8 +74,8 @@ def _reach_estimates(engine: Engine, moves: Ints, floors: Floats, deadline: floa
     for share, scenario in zip(
         engine.instance.weights, engine.instance.scenarios[:_MOST_SCENARIOS], strict=False
     ):
-        total += share * engine.reach_bounds(scenario, moves, floors)
+        total += share * engine.bounds.reach(engine.blocks(scenario), moves, floors, proven=False)
         weight += share
         if engine.monitor.elapsed > deadline:
             break
-    return engine.feeder.site_cost(moves) + total / weight
+    return engine.feeder.allocation_cost(moves) + total / weight

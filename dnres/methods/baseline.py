@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from dnres.instance import Der, Instance
 from dnres.monitor import Monitor
 
@@ -23,6 +26,11 @@ class SilentMonitor(Monitor):
     @property
     def remaining(self) -> float:
         return self._parent.remaining
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        with self._parent.compiling():
+            yield
 
     def report(self, incumbent: float | None, bound: float | None, iteration: int | None = None) -> None:
         pass

@@ -12,8 +12,8 @@ import numpy as np
 
 from dnres.instance import Instance
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Feeder, Placement
-from dnres.islands.placements import sort_twins
+from dnres.islands.network.feeder import Feeder, Placement
+from dnres.islands.network.placements import sort_twins
 from dnres.methods.baseline import SilentMonitor, most_placed
 from dnres.monitor import Monitor
 from dnres.options import Options
@@ -27,7 +27,8 @@ _CHUNK = 200
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     """A heuristic. A draw is skipped once a bound shows that it cannot beat the best so far."""
     with monitor.building():
-        engine, recourse = Engine(instance, monitor), make_recourse(instance, options, SilentMonitor(monitor))
+        engine = Engine(instance, monitor)
+        recourse = make_recourse(instance, options, SilentMonitor(monitor), engine)
     best, incumbent = None, math.inf
     work: Counter[str] = Counter()
     tally: Counter[str] = Counter()
@@ -44,6 +45,7 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     notes = [f"A heuristic: the best of {tally['drawn']} random allocations (seed {options.seed})."]
     if best is None:
         notes.append("No draw gave a plan, so no DER is placed.")
+        best = evaluate_allocation(instance, recourse, {}).plan
     return Outcome(best or dark_plan(instance), None, work, notes=notes)
 
 
@@ -65,5 +67,5 @@ def _promising_first(
         rows = sort_twins(engine.feeder, np.array(chunk, np.int64))
         if fresh := sorted(set(map(tuple, rows.tolist())) - seen):
             seen.update(fresh)
-            hopes = engine.objective_bounds(np.array(fresh, np.int64), engine.reach_bounds)
+            hopes = engine.quick_bounds(np.array(fresh, np.int64))
             yield from sorted(zip(hopes.tolist(), fresh, strict=True))

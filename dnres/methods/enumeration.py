@@ -10,8 +10,8 @@ import numpy as np
 from dnres.instance import Instance
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Placement
-from dnres.islands.placements import placement_chunks
+from dnres.islands.network.feeder import Placement
+from dnres.islands.network.placements import placement_chunks
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse import Recourse, make_recourse
@@ -22,13 +22,14 @@ _CHUNK = 20_000
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     """Exact, unless the recourse is greedy."""
-    engine, recourse = Engine(instance, monitor), make_recourse(instance, options, monitor)
+    engine = Engine(instance, monitor)
+    recourse = make_recourse(instance, options, monitor, engine)
     exact = options.recourse != "greedy"
     best = dark_plan(instance)
     incumbent, seen_bound, unseen_bound = best.cost(instance), math.inf, engine.family_bound()
     work: Counter[str] = Counter()
     for rows in placement_chunks(engine.feeder, _CHUNK):
-        hopes = engine.objective_bounds(rows, engine.reach_bounds)
+        hopes = engine.quick_bounds(rows)
         for at in np.argsort(hopes, kind="stable").tolist():
             monitor.report(incumbent, min(incumbent, seen_bound, unseen_bound) if exact else None)
             if monitor.should_stop():

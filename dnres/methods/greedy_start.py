@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from dnres.instance import Instance
-from dnres.islands.blocks import Layout
-from dnres.islands.ordering import RepairOrder
+from dnres.islands.network.layout import Layout
+from dnres.islands.schedules.orders import Orders, follow
+from dnres.islands.schedules.timeline import Timeline, cheaper
 from dnres.islands.siting import promising_placement
-from dnres.islands.timeline import Timeline, cheaper
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse.evaluation import evaluate_allocation
@@ -20,8 +20,8 @@ class _TwoGreedyOrders(GreedyRecourse):
     """The paper's greedy schedule or the best gain per repair, which sees past empty blocks: the cheaper."""
 
     def timeline(self, layout: Layout) -> Timeline | None:
-        order = RepairOrder(layout, self.engine.monitor.should_stop)
-        return cheaper(super().timeline(layout), self.engine.scheduler.follow(order, [0], effort=0))
+        by_ratio = follow(layout, self.engine.board, Orders(layout).by_ratio(), effort=0)
+        return cheaper(super().timeline(layout), by_ratio)
 
 
 def greedy_plan(

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from dnres.instance import Instance
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse.protocol import Recourse, StageTwo
 
+if TYPE_CHECKING:
+    from dnres.islands.engine import Engine
+
 __all__ = ["Recourse", "StageTwo", "make_recourse"]
 
 
-def make_recourse(instance: Instance, options: Options, monitor: Monitor) -> Recourse:
-    """The routine that `options.recourse` names. Each is imported late: numba and linopy load slowly."""
+def make_recourse(
+    instance: Instance, options: Options, monitor: Monitor, engine: Engine | None = None
+) -> Recourse:
+    """The routine that `options.recourse` names. A caller's own `engine` lends it its caches."""
+    # Imported late: numba and linopy load slowly.
     if options.recourse == "milp":
         from dnres.recourse.milp import MilpRecourse
 
@@ -19,7 +27,7 @@ def make_recourse(instance: Instance, options: Options, monitor: Monitor) -> Rec
     if options.recourse == "greedy":
         from dnres.recourse.greedy import GreedyRecourse
 
-        return GreedyRecourse(instance, options, monitor)
+        return GreedyRecourse(instance, options, monitor, engine)
     from dnres.recourse.search import SearchRecourse
 
-    return SearchRecourse(instance, options, monitor)
+    return SearchRecourse(instance, options, monitor, engine)

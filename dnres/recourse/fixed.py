@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from dnres.instance import Instance, Scenario
-from dnres.islands.engine import Engine
-from dnres.islands.timeline import Timeline, solve_stage
+from dnres.islands.schedules.timeline import Timeline, changes, solve_stage
 from dnres.monitor import Monitor
-from dnres.options import Options
+from dnres.options import FINE_GAP, Options
 from dnres.recourse.evaluation import evaluate_allocation
 from dnres.recourse.protocol import Evaluation, StageTwo
 from dnres.recourse.search import SearchRecourse
-from dnres.result import Repair
+from dnres.result import Repair, is_proven
+
+_MOST_EFFORT = 3
 
 
 def follow_repairs(
@@ -36,6 +39,7 @@ class _FixedRepairs:
         self, instance: Instance, repairs: Mapping[str, Sequence[Repair]], options: Options, monitor: Monitor
     ) -> None:
         self._repairs, self._search = repairs, SearchRecourse(instance, options, monitor)
+        self._gap = options.gap
 
     @property
     def work(self) -> Mapping[str, int]:
@@ -44,17 +48,20 @@ class _FixedRepairs:
     def solve(self, allocation: Mapping[str, str], scenario: Scenario) -> StageTwo:
         if (repairs := self._repairs.get(scenario.id)) is None:
             return self._search.solve(allocation, scenario)
-        engine: Engine = self._search.engine
-        layout = engine.layout(scenario, engine.feeder.placement(allocation))
-        blocks, feeder = layout.blocks, engine.feeder
-        index = {blocks.line_id(line): line for line in range(len(blocks)) if blocks.parent[line] >= 0}
-        done = (
-            {index[repair.line] for repair in repairs if repair.line in index and repair.period <= period}
-            for period in range(feeder.horizon)
-        )
-        stages = [solve_stage(layout, engine.solver, sum(1 << line for line in lines), 3) for lines in done]
-        bound = sum(feeder.dark_cost - sum(found.bound for found in each.islands.values()) for each in stages)
-        if any(stage.cost == math.inf for stage in stages):
+        engine = self._search.engine
+        layout, horizon = engine.layout(scenario, engine.feeder.placement(allocation)), engine.feeder.horizon
+        index = {link.id: at for at, link in enumerate(layout.blocks.links) if link.work}
+        known = (each for each in repairs if each.line in index and 0 < each.period < horizon)
+        starts = changes(layout, ((index[repair.line], repair.period) for repair in known))
+        spans = np.diff([*(period for period, _ in starts), horizon]).tolist()
+        for effort in range(_MOST_EFFORT + 1):
+            stages = [solve_stage(layout, engine.board, *start, effort) for start in starts]
+            cost = sum(stage.cost * span for stage, span in zip(stages, spans, strict=True))
+            bound = sum(stage.bound * span for stage, span in zip(stages, spans, strict=True))
+            close = cost < math.inf and is_proven(cost, bound, self._gap if self._gap > FINE_GAP else 0.0)
+            if close or bound == math.inf or engine.monitor.should_stop():
+                break
+        if cost == math.inf:
             return StageTwo(None, bound)
-        schedule = Timeline(layout, stages, 0.0).schedule(scenario)
+        schedule = Timeline(layout, stages, cost).schedule(scenario)
         return StageTwo(schedule.model_copy(update={"repairs": tuple(repairs)}), min(bound, schedule.cost))

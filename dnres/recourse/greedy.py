@@ -6,25 +6,27 @@ import math
 from collections.abc import Mapping
 
 from dnres.instance import Instance, Scenario
-from dnres.islands.blocks import Layout
 from dnres.islands.engine import Engine
-from dnres.islands.greedy import greedy_timeline
-from dnres.islands.timeline import Timeline
+from dnres.islands.network.layout import Layout
+from dnres.islands.schedules.greedy import Greedy
+from dnres.islands.schedules.timeline import Timeline, solve_stage
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse.protocol import StageTwo
 
 
 class GreedyRecourse:
-    def __init__(self, instance: Instance, options: Options, monitor: Monitor) -> None:
-        self.engine = Engine(instance, monitor)
+    def __init__(
+        self, instance: Instance, options: Options, monitor: Monitor, engine: Engine | None = None
+    ) -> None:
+        self.engine = engine or Engine(instance, monitor)
 
     @property
     def work(self) -> Mapping[str, int]:
         return self.engine.work
 
     def timeline(self, layout: Layout) -> Timeline | None:
-        return greedy_timeline(self.engine, layout)
+        return Greedy(layout, self.engine.board).timeline()
 
     def solve(self, allocation: Mapping[str, str], scenario: Scenario) -> StageTwo:
         engine = self.engine
@@ -33,5 +35,6 @@ class GreedyRecourse:
         late = engine.monitor.should_stop()
         if timeline := engine.scheduler.hold(layout, hurry=True) if late else self.timeline(layout):
             return StageTwo(timeline.schedule(scenario), None)
-        first = (engine.solver.solve(layout.island(mask), 0) for mask in layout.energised(0))
-        return StageTwo(None, math.inf if any(found.bound == -math.inf for found in first) else None)
+        return StageTwo(
+            None, math.inf if solve_stage(layout, engine.board, 0, 0, 0).bound == math.inf else None
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from dnres.instance import Instance, Scenario
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
-from dnres.islands.timeline import cheaper
+from dnres.islands.schedules.timeline import cheaper
 from dnres.monitor import Monitor
 from dnres.options import FINE_GAP, Options
 from dnres.recourse.protocol import Evaluation, StageTwo
@@ -19,8 +19,11 @@ from dnres.result import is_proven
 
 
 class SearchRecourse:
-    def __init__(self, instance: Instance, options: Options, monitor: Monitor) -> None:
-        self.instance, self.engine, self._gap = instance, Engine(instance, monitor), options.gap
+    def __init__(
+        self, instance: Instance, options: Options, monitor: Monitor, engine: Engine | None = None
+    ) -> None:
+        self.instance, self.engine = instance, engine or Engine(instance, monitor)
+        self._gap, self._report = options.gap, monitor.report
 
     @property
     def work(self) -> Mapping[str, int]:
@@ -53,7 +56,7 @@ class SearchRecourse:
         appraisal = Appraisal(engine, engine.feeder.placement(allocation), np.zeros(len(scenarios)))
         while not appraisal.final and not engine.monitor.should_stop():
             appraisal.refine()
-            engine.monitor.report(appraisal.cost, min(appraisal.bound, appraisal.cost))
+            self._report(appraisal.cost, min(appraisal.bound, appraisal.cost))
             if appraisal.cost < math.inf and self._close(
                 appraisal.cost, appraisal.bound, appraisal.effort - 1
             ):
@@ -61,6 +64,7 @@ class SearchRecourse:
         if appraisal.bound == math.inf:
             return Evaluation(None, math.inf, scenarios[int(appraisal.lowers.argmax())].id)
         appraisal.fill_in()
+        appraisal.polish(self._gap)
         return Evaluation(appraisal.plan() if appraisal.cost < math.inf else None, appraisal.bound)
 
     def _close(self, cost: float, bound: float, effort: int) -> bool:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dnres.islands.feeder import Feeder
-from dnres.islands.placements import count_placements
+from dnres.islands.network.feeder import Feeder
+from dnres.islands.network.placements import count_placements
 from dnres.report.page import new_figure
 from dnres.result import Result
 from dnres.study.section import (

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dnres.instance import Instance, replace
-from dnres.islands.feeder import Feeder
-from dnres.islands.placements import list_placements
+from dnres.islands.network.feeder import Feeder
+from dnres.islands.network.placements import list_placements
 from dnres.methods.best_of_random import random_placements
 from dnres.report.page import new_figure
 from dnres.result import Schedule

@@ -4,7 +4,7 @@ import pytest
 
 import dnres
 from dnres.instance import replace
-from dnres.islands.feeder import Feeder
+from dnres.islands.network.feeder import Feeder
 from dnres.methods.benders_paper import FixedBinaryDuals
 from dnres.methods.best_of_random import random_placements
 from dnres.methods.spread import spread_allocation

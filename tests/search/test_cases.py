@@ -10,6 +10,7 @@ from dnres.instance import catalogue
 from tests.support import shared_file
 
 EXACT_METHODS = ["search", "enumerate", "extensive"]
+FIELD = [name for name in catalogue() if name.startswith(("field-", "field33"))]
 PROVEN = [name for name in catalogue() if name.startswith(("example", "small", "feeder36", "ieee123-s20"))]
 
 TABLE = [
@@ -34,6 +35,16 @@ def test_search_reaches_the_known_optimum(name):
         "optimal",
         pytest.approx(catalogue()[name].optimum, rel=1e-6),
     )
+
+
+@pytest.mark.parametrize("method", ["search", "enumerate", "benders"])
+def test_each_exact_method_reaches_the_optima_of_format_2(method):
+    for name in FIELD:
+        result = dnres.solve(name, method, gap=1e-7)
+        assert (result.status, result.objective) == (
+            "optimal",
+            pytest.approx(catalogue()[name].optimum, rel=1e-6),
+        )
 
 
 def test_the_catalogue_agrees_with_the_reference_cases():

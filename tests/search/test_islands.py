@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,17 +10,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dnres
-from dnres.islands import copper, dispatch, scheduler
 from dnres.islands.appraisal import Appraisal
-from dnres.islands.blocks import Layout, bits
+from dnres.islands.bounds import floor, reach, scenario
+from dnres.islands.dispatch import island
+from dnres.islands.dispatch.simplex import empty_basis
 from dnres.islands.engine import Engine
-from dnres.islands.kernels.simplex import empty_basis
-from dnres.islands.placements import count_placements, list_placements, placement_chunks
-from dnres.islands.timeline import solve_stage
+from dnres.islands.network.layout import Layout
+from dnres.islands.network.placements import count_placements, list_placements, placement_chunks
+from dnres.islands.schedules import graph
+from dnres.islands.schedules.timeline import solve_stage
 from dnres.monitor import Monitor
 from tests.brute_force import BruteForce
-from tests.generated import crowded_instance, some_allocation, sparse_instance
-from tests.strategies import instances
+from tests.generated import crowded_instance, some_allocation, sparse_instance, sparse_restoration
+from tests.strategies import any_instances, instances
 
 seeds = st.integers(0, 10**6)
 
@@ -34,9 +37,9 @@ def at_most(bound, cost):
 
 def intact_stage(instance, allocation, effort):
     engine = Engine(instance, Monitor())
-    layout = Layout(engine.copper.intact, engine.feeder.placement(allocation))
-    stage = solve_stage(layout, engine.solver, 0, effort)
-    return stage.cost, engine.feeder.dark_cost - sum(found.bound for found in stage.islands.values())
+    layout = Layout(engine.floors.intact, engine.feeder.placement(allocation))
+    stage = solve_stage(layout, engine.board, 0, 0, effort)
+    return stage.cost, stage.bound
 
 
 def intact_cost(instance, allocation):
@@ -59,33 +62,37 @@ def test_a_simplex_that_stalls_widens_the_bracket_but_never_lies(instance, seed)
     allocation = some_allocation(instance, seed)
     reference = intact_cost(instance, allocation)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(dispatch, "empty_basis", lambda program, _: empty_basis(program, 3))
+        patch.setattr(island, "empty_basis", lambda program, _: empty_basis(program, 3))
         cost, bound = intact_stage(instance, allocation, effort=3)
     assert at_most(bound, reference)
     assert at_most(reference, cost)
 
 
-@given(instances(max_nodes=5), seeds)
+@given(any_instances(max_nodes=5), seeds)
 def test_no_bound_on_an_allocation_exceeds_its_cost(instance, seed):
     allocation, brute = some_allocation(instance, seed), BruteForce(instance)
     engine = Engine(instance, Monitor())
     placement = engine.feeder.placement(allocation)
-    row, floor = np.array([placement]), engine.floor(placement)
-    lifted = Appraisal.from_copper(engine, placement, floor)
-    for scenario, lower in zip(instance.scenarios, lifted.lowers, strict=True):
-        cost, floors = brute.scenario_cost(allocation, scenario), engine.copper.floors(row)
-        assert at_most(engine.reach_bounds(scenario, row, floors)[0], cost)
-        assert at_most(engine.copper_bounds(scenario, row, floors)[0], cost)
+    row, least = np.array([placement]), engine.floor(placement)
+    lifted = Appraisal.from_copper(engine, placement, least)
+    for each, lower in zip(instance.scenarios, lifted.lowers, strict=True):
+        cost, floors, blocks = (
+            brute.scenario_cost(allocation, each),
+            engine.floors.of(row),
+            engine.blocks(each),
+        )
+        assert at_most(engine.bounds.reach(blocks, row, floors)[0], cost)
+        assert at_most(engine.bounds.copper(blocks, row, floors)[0], cost)
         assert at_most(lower, cost)
-        failed = instance.repairable(scenario)
+        failed = instance.repairable(each)
         for out in itertools.chain(
             *(itertools.combinations(failed, size) for size in range(len(failed) + 1))
         ):
-            assert at_most(floor, brute.period_cost(tuple(sorted(allocation.items())), frozenset(out)))
+            assert at_most(least, brute.period_cost(tuple(sorted(allocation.items())), frozenset(out)))
 
 
 @settings(max_examples=10)
-@given(instances(max_nodes=4, max_ders=2, max_scenarios=1))
+@given(any_instances(max_nodes=4, max_ders=2, max_scenarios=1))
 def test_a_family_bound_is_below_every_member(instance):
     engine, brute = Engine(instance, Monitor()), BruteForce(instance)
     for placement in map(tuple, list_placements(engine.feeder).tolist()):
@@ -97,22 +104,33 @@ def test_a_family_bound_is_below_every_member(instance):
 
 def every_schedule_cost(engine, layout):
     """The optimum over all sets of repairs, connected or not, with idling at will."""
-    lines = [block for block, above in enumerate(layout.blocks.parent) if above >= 0]
-    masks = [sum(1 << lines[at] for at in bits(choice)) for choice in range(2 ** len(lines))]
-    own = np.array([solve_stage(layout, engine.solver, mask, 5).cost for mask in masks])
-    states = np.arange(len(masks))
-    steps = states[None, :] & ~states[:, None]
-    allowed = (states[:, None] & ~states[None, :] == 0) & (np.bitwise_count(steps) <= engine.feeder.crews)
-    to_go = own
-    for _ in range(engine.feeder.horizon - 1):
-        to_go = own + np.where(allowed, to_go[None, :], math.inf).min(axis=1)
+    blocks, feeder = layout.blocks, engine.feeder
+    states = np.arange(2**blocks.failures)
+    work = sum((states >> at & 1) * link.work for at, link in enumerate(blocks.links)) + 0 * states
+    grown, steps = (
+        states[:, None] & ~states[None, :] == 0,
+        np.bitwise_count(states[None, :] & ~states[:, None]),
+    )
+
+    @cache
+    def costs(live):
+        period = blocks.grid_period if live else -1
+        return np.array([solve_stage(layout, engine.board, period, int(state), 5).cost for state in states])
+
+    to_go = np.zeros(len(states))
+    for period in reversed(range(feeder.horizon)):
+        to_go = np.where(
+            work <= feeder.offered[period], costs(period >= blocks.grid_period) + to_go, math.inf
+        )
+        to_go = np.where(grown & (steps <= feeder.crews[period]), to_go[None, :], math.inf).min(axis=1)
     return to_go[0]
 
 
+@pytest.mark.parametrize("make", [sparse_instance, sparse_restoration])
 @settings(max_examples=60)
 @given(seeds)
-def test_the_repair_graph_leaves_out_no_better_schedule(seed):
-    instance = sparse_instance(seed)
+def test_the_repair_graph_leaves_out_no_better_schedule(make, seed):
+    instance = make(seed)
     engine = Engine(instance, Monitor())
     layout = engine.layout(instance.scenarios[0], engine.feeder.placement(some_allocation(instance, seed)))
     reference, found = every_schedule_cost(engine, layout), engine.scheduler.solve(layout, effort=3)
@@ -124,13 +142,15 @@ def test_the_repair_graph_leaves_out_no_better_schedule(seed):
 @pytest.mark.parametrize(
     ("module", "limit", "value"),
     [
-        (scheduler, "_STATES_BY_EFFORT", (24,)),
-        (scheduler, "MAX_BLOCKS", 1),
-        (copper, "_MOST_REACH_CELLS", 60),
+        (graph, "_STATES_BY_EFFORT", (24,)),
+        (graph, "MAX_BITS", 1),
+        (reach, "_MOST_CELLS", 60),
+        (scenario, "_FEW_FAILURES", 0),
+        (floor, "_MOST_KNAPSACKS", 0),
     ],
 )
 @settings(max_examples=10)
-@given(instance=instances(max_nodes=6, max_scenarios=1), seed=seeds)
+@given(instance=any_instances(max_nodes=6, max_scenarios=1), seed=seeds)
 def test_a_limit_on_memory_widens_the_gap_but_keeps_it_valid(module, limit, value, instance, seed):
     allocation = some_allocation(instance, seed)
     reference, optimum = BruteForce(instance).objective(allocation), dnres.solve(instance).objective

@@ -13,7 +13,7 @@ from dnres.methods.search import frontier, nodes
 from dnres.monitor import Monitor
 from tests.brute_force import BruteForce
 from tests.generated import crowded_instance, some_allocation
-from tests.strategies import documents, instances
+from tests.strategies import any_instances, documents, instances, restoration_documents, restoration_instances
 
 seeds = st.integers(0, 10**6)
 
@@ -38,8 +38,21 @@ def test_search_milp_and_brute_force_agree(instance):
         assert all(point.bound <= reference * (1 + 1e-6) + 1e-3 for point in result.trace if point.bound)
 
 
-@settings(max_examples=20)
-@given(instances(max_nodes=6), seeds)
+@settings(max_examples=15)
+@given(restoration_instances(max_nodes=4, max_ders=2))
+def test_the_island_methods_agree_with_brute_force_in_format_2(instance):
+    reference = BruteForce(instance).optimum()
+    for method in ("search", "enumerate", "benders"):
+        result = dnres.solve(instance, method, gap=1e-7)
+        assert (result.status, result.objective) == ("optimal", close(reference))
+        assert all(point.bound <= reference * (1 + 1e-6) + 1e-3 for point in result.trace if point.bound)
+    for method in ("random", "spread"):
+        result = dnres.solve(instance, method)
+        assert not result.has_plan or (result.bound is None and result.objective >= reference - 1e-3)
+
+
+@settings(max_examples=30)
+@given(any_instances(max_nodes=6), seeds)
 def test_search_is_exact_and_greedy_is_feasible_and_never_below_it(instance, seed):
     allocation = some_allocation(instance, seed)
     reference = BruteForce(instance).objective(allocation)
@@ -102,6 +115,36 @@ def test_another_crew_never_raises_the_cost(instance):
     assert optimum(dnres.replace(instance, crews=instance.crews + 1)) <= optimum(instance) + 1e-5
 
 
+def with_a_tie(document, rng):
+    one, other = rng.sample(range(len(document["lines"]) + 1), 2)
+    document["ties"].append({"id": "new", "from": one, "to": other, "r": 0.02, "x": 0.05})
+
+
+def with_a_crew(document, rng):
+    rng.choice([document, *document["crew_changes"]])["crews"] += 1
+
+
+def with_less_work(document, rng):
+    for line in rng.sample(document["lines"], 2):
+        line["repair_work"] = 1
+        for scenario in document["scenarios"]:
+            scenario["repair_work"].pop(line["id"], None)
+
+
+def with_an_earlier_grid(document, rng):
+    scenario = rng.choice(document["scenarios"])
+    back = scenario.get("grid_return", document.get("grid_return", document["periods"]))
+    scenario["grid_return"] = rng.randint(0, back)
+
+
+@pytest.mark.parametrize("ease", [with_a_tie, with_a_crew, with_less_work, with_an_earlier_grid])
+@given(document=restoration_documents(max_nodes=8, max_sites=4), seed=seeds)
+def test_an_easier_restoration_never_costs_more(ease, document, seed):
+    eased = copy.deepcopy(document)
+    ease(eased, random.Random(seed))
+    assert optimum(eased) <= optimum(document) + 1e-5
+
+
 @given(documents(), st.sampled_from([1e-4, 1e3]), st.sampled_from([1e-3, 1e5]))
 def test_units_of_power_and_money_change_nothing(document, power, money):
     scaled = copy.deepcopy(document)
@@ -124,7 +167,7 @@ def test_search_agrees_with_enumeration_on_large_islands(seed):
     assert optimum(instance) == close(dnres.solve(instance, "enumerate", gap=0).objective)
 
 
-@given(instances(max_nodes=9, max_ders=4, max_sites=5))
+@given(any_instances(max_nodes=9, max_ders=4, max_sites=5))
 def test_branching_on_families_and_probing_change_nothing(instance):
     reference = optimum(instance)
     with pytest.MonkeyPatch.context() as patch:
@@ -137,7 +180,7 @@ def test_branching_on_families_and_probing_change_nothing(instance):
 
 
 @pytest.mark.parametrize("method", ["search", "enumerate"])
-@given(instance=instances(max_nodes=9, max_sites=5), polls=st.integers(0, 150))
+@given(instance=any_instances(max_nodes=9, max_sites=5), polls=st.integers(0, 150))
 def test_a_stop_at_any_moment_leaves_a_plan_and_a_valid_bound(method, instance, polls):
     reference, left = optimum(instance), iter(range(polls))
     with pytest.MonkeyPatch.context() as patch:

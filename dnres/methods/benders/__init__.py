@@ -8,6 +8,8 @@ from dnres.methods.baseline import most_placed
 from dnres.methods.benders.decomposition import Decomposition
 from dnres.monitor import Monitor
 from dnres.options import Options
+from dnres.recourse import make_recourse
+from dnres.recourse.evaluation import evaluate_allocation
 from dnres.result import Outcome, dark_plan
 from dnres.solvers import check_available
 
@@ -20,8 +22,8 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
         )
     check_available(options.solver)
     if not most_placed(instance):
-        plan = dark_plan(instance)
-        return Outcome(plan, plan.cost(instance))
+        only = evaluate_allocation(instance, make_recourse(instance, options, monitor), {})
+        return Outcome(only.plan or dark_plan(instance), only.bound or 0.0)
     with monitor.building():
         decomposition = Decomposition(instance, options, monitor)
     return decomposition.run()

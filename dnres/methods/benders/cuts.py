@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dnres.islands.blocks import Blocks
-from dnres.islands.feeder import Feeder, Placement
-from dnres.islands.kernels import Floats, Ints
+from dnres.islands.compiled import Floats, Ints
+from dnres.islands.network.blocks import Blocks
+from dnres.islands.network.feeder import Feeder, Placement
 
 MEAN = -1
-"""Stands for the weighted mean over all scenarios."""
+"""Stands for all scenarios combined: their weighted mean, or its mix with CVaR."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ class CutPool:
         costs[MEAN] = self.floor
         for cut in self.cuts:
             np.maximum(costs[cut.scenario], cut.prices(placements), out=costs[cut.scenario])
-        costs[MEAN] = np.maximum(costs[MEAN], self.weights @ costs[:MEAN])
+        costs[MEAN] = np.maximum(costs[MEAN], self.feeder.combined(costs[:MEAN]))
         return costs
 
     def objectives(self, placements: Ints) -> Floats:
-        return np.asarray(self.feeder.site_cost(placements) + self.costs(placements)[MEAN])
+        return np.asarray(self.feeder.allocation_cost(placements) + self.costs(placements)[MEAN])

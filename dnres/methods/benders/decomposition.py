@@ -9,9 +9,8 @@ import numpy as np
 
 from dnres.instance import Instance
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Feeder, Placement
-from dnres.islands.kernels import Ints
-from dnres.islands.placements import sort_twins
+from dnres.islands.network.feeder import Placement
+from dnres.islands.network.placements import neighbours
 from dnres.islands.siting import promising_placement
 from dnres.methods.benders.cuts import CutPool
 from dnres.methods.benders.master import build_master, read_placement
@@ -63,6 +62,7 @@ class Decomposition:
                 notes.append("The gap cannot be closed further: the master repeats an allocation.")
                 break
             self._cut_around(proposal)
+        self.subproblems.polish(self.options.gap)
         self.work.update(self.subproblems.work)
         self.work.update(f"cuts_{cut.kind}" for cut in self.pool.cuts)
         return Outcome(self.subproblems.best, self._proven_bound, self.work, notes=notes)
@@ -120,7 +120,7 @@ class _Frontier:
 
     def visit(self, placement: Placement) -> None:
         self._visited.add(placement)
-        self._open.update(map(tuple, _neighbours(self._pool.feeder, placement).tolist()))
+        self._open.update(map(tuple, neighbours(self._pool.feeder, placement).tolist()))
         self._open -= self._visited
 
     def cheapest(self, cutoff: float) -> Placement | None:
@@ -132,11 +132,3 @@ class _Frontier:
         ranked = [rows[at] for at in np.argsort(objectives, kind="stable")[:kept].tolist()]
         self._open = set(ranked)
         return ranked[0] if ranked else None
-
-
-def _neighbours(feeder: Feeder, placement: Placement) -> Ints:
-    """Within the budget, every placement with one DER moved."""
-    sites = feeder.unplaced + 1
-    rows = np.tile(placement, (len(placement) * sites, 1))
-    rows[range(len(rows)), np.repeat(range(len(placement)), sites)] = np.tile(range(sites), len(placement))
-    return sort_twins(feeder, rows[(rows != feeder.unplaced).sum(axis=1) <= feeder.instance.der_budget])

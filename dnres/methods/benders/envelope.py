@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csc_array
 
+from dnres.islands.compiled import Floats, Ints
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Feeder, Placement
-from dnres.islands.kernels import Floats, Ints
+from dnres.islands.network.feeder import Feeder, Placement
 from dnres.methods.benders.cuts import Cut
 
 _MOST_PATTERNS = 30_000
@@ -29,17 +29,15 @@ class Envelope:
     def __init__(self, engine: Engine, scenario: int, ceiling: float) -> None:
         """Bounds are capped at `ceiling`, which keeps hopeless patterns from spoiling the master's scale."""
         self.engine, self.scenario, self._ceiling = engine, scenario, ceiling
-        self._damage = engine.instance.scenarios[scenario]
-        _, sites, block = np.unique(
-            engine.blocks(self._damage).site_block, return_index=True, return_inverse=True
-        )
+        self._blocks = engine.blocks(engine.instance.scenarios[scenario])
+        _, sites, block = np.unique(self._blocks.site_block, return_index=True, return_inverse=True)
         _, kind = np.unique(engine.feeder.der_kind, return_inverse=True)
         # By DER and site, the count that it adds to. The depot is a block of its own.
         self._counter = kind[:, None] * len(sites) + block
         self._patterns = _patterns(engine.feeder, sorted(sites.tolist()))
         self._counts = self._count(self._patterns)
-        self._floors = engine.copper.floors(self._patterns)
-        self._bounds = np.minimum(engine.reach_bounds(self._damage, self._patterns, self._floors), ceiling)
+        self._floors = engine.floors.of(self._patterns)
+        self._bounds = np.minimum(engine.bounds.reach(self._blocks, self._patterns, self._floors), ceiling)
         self._scheduled = np.zeros(len(self._patterns), bool)
 
     @staticmethod
@@ -81,7 +79,7 @@ class Envelope:
         if not len(patterns):
             return False
         before = self._bounds[patterns]
-        bounds = self.engine.copper_bounds(self._damage, self._patterns[patterns], self._floors[patterns])
+        bounds = self.engine.bounds.copper(self._blocks, self._patterns[patterns], self._floors[patterns])
         self._bounds[patterns], self._scheduled[patterns] = bounds.clip(before, self._ceiling), True
         return bool((self._bounds[patterns] > before * (1 + 1e-9)).any())
 

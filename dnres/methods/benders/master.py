@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dnres.islands.feeder import Feeder, Placement
+from dnres.islands.network.feeder import Feeder, Placement
 from dnres.methods.benders.cuts import MEAN, Cut, CutPool
 from dnres.solvers import Solution
 
@@ -16,16 +16,17 @@ def build_master(pool: CutPool, unit: float) -> linopy.Model:
     """Costs are in multiples of `unit`. `w` has the depot as its last site, so each DER has exactly one."""
     feeder, model = pool.feeder, linopy.Model(force_dim_names=True)
     w, u = _define_allocation(model, feeder)
-    # One cost for each scenario, and last their weighted mean.
+    # One cost for each scenario, and last all of them combined.
     costs = pd.RangeIndex(len(pool.weights) + 1, name="cost")
     lowest = xr.DataArray(np.append(np.zeros_like(pool.weights), pool.floor / unit), coords=[costs])
     theta = model.add_variables(lower=lowest, name="theta")
-    shares = xr.DataArray(np.append(-pool.weights, 1.0), coords=[costs])
-    model.add_constraints((theta * shares).sum() >= 0, name="mean-cost")
+    _combine_costs(model, pool, theta)
     if pool.cuts:
         _define_cuts(model, pool.cuts, w, theta, unit)
     site_costs = xr.DataArray(feeder.site_costs / unit, coords=[u.indexes["site"]])
-    model.add_objective((u * site_costs).sum() + theta.isel(cost=[MEAN]).sum())
+    rents = np.outer(feeder.der_costs / unit, np.arange(feeder.unplaced + 1) < feeder.unplaced)
+    rent = (w * xr.DataArray(rents, coords=list(w.indexes.values()))).sum()
+    model.add_objective((u * site_costs).sum() + rent + theta.isel(cost=[MEAN]).sum())
     return model
 
 
@@ -50,6 +51,19 @@ def _define_allocation(model: linopy.Model, feeder: Feeder) -> tuple[linopy.Vari
         )
         model.add_constraints((w * order).sum(["der", "site"]) >= 0, name="twins-in-order")
     return w, u
+
+
+def _combine_costs(model: linopy.Model, pool: CutPool, theta: linopy.Variable) -> None:
+    costs, risk = theta.indexes["cost"], pool.feeder.instance.risk
+    mean_share = 1 - risk.weight if risk else 1.0
+    slack = (theta * xr.DataArray(np.append(-mean_share * pool.weights, 1.0), coords=[costs])).sum()
+    if risk:
+        threshold = model.add_variables(lower=0, name="threshold")
+        excess = model.add_variables(lower=0, coords=[costs[:MEAN]], name="excess")
+        model.add_constraints(excess + threshold - theta.isel(cost=slice(MEAN)) >= 0, name="excess-cost")
+        tail = xr.DataArray(risk.weight * pool.weights / (1 - risk.level), coords=[costs[:MEAN]])
+        slack = slack - risk.weight * threshold - (excess * tail).sum()
+    model.add_constraints(slack >= 0, name="combined-cost")
 
 
 def _define_cuts(

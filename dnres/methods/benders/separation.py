@@ -8,7 +8,7 @@ import numpy as np
 
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Placement
+from dnres.islands.network.feeder import Placement
 from dnres.methods.benders.cuts import Cut, CutPool, allocation_cut, block_cut
 from dnres.methods.benders.envelope import Envelope
 from dnres.methods.benders.subproblems import Subproblems
@@ -60,7 +60,7 @@ class Separator:
         else:
             self.exhausted.add(placement)
         # An infeasible placement has an infinite bound; capped, it gives the feasibility cut.
-        mean = min(float(self.pool.weights @ appraisal.lowers), 2 * subproblems.incumbent)
+        mean = min(engine.instance.combined(appraisal.lowers.tolist()), 2 * subproblems.incumbent)
         self.pool.cuts.append(allocation_cut(engine.feeder, placement, mean, self.pool.floor))
 
     def _envelope_cuts(self, placement: Placement, tighten: bool) -> Iterator[Cut]:
@@ -76,11 +76,11 @@ class Separator:
 
     def _block_cuts(self, placement: Placement) -> Iterator[Cut]:
         engine, row = self.engine, np.array([placement])
-        floors = engine.copper.floors(row)
+        floors = engine.floors.of(row)
         for at, scenario in enumerate(engine.instance.scenarios):
             if engine.monitor.should_stop():
                 return
-            bound = float(engine.copper_bounds(scenario, row, floors)[0])
+            bound = float(engine.bounds.copper(engine.blocks(scenario), row, floors)[0])
             yield block_cut(engine.blocks(scenario), at, placement, min(bound, self._ceiling))
 
     def _add_violated(self, cuts: Iterator[Cut], placement: Placement) -> None:

@@ -8,12 +8,13 @@ import numpy as np
 
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Placement
+from dnres.islands.network.feeder import Placement
 from dnres.methods.baseline import SilentMonitor
 from dnres.options import Options
 from dnres.recourse import make_recourse
 from dnres.recourse.evaluation import evaluate_allocation
 from dnres.result import Plan, dark_plan
+from dnres.result.schema import ROUNDING
 
 
 class Subproblems:
@@ -24,6 +25,7 @@ class Subproblems:
         self.best = dark_plan(self.instance)
         self.incumbent = self.best.cost(self.instance)
         self.evaluated: set[Placement] = set()
+        self._appraisal: Appraisal | None = None
 
     @property
     def work(self) -> dict[str, int]:
@@ -45,8 +47,14 @@ class Subproblems:
         self._offer_appraised(appraisal)
         return not appraisal.final
 
+    def polish(self, gap: float) -> None:
+        if self._appraisal and self.instance.risk:
+            self._appraisal.polish(gap)
+            self.best = self._appraisal.plan()
+
     def _offer_appraised(self, appraisal: Appraisal) -> None:
         if appraisal.cost < self.incumbent:
+            self._appraisal = appraisal
             self._offer(appraisal.plan())
 
     def _offer(self, plan: Plan | None) -> None:
@@ -62,12 +70,18 @@ class MilpSubproblems(Subproblems):
         monitor = SilentMonitor(engine.monitor)
         self._milp = make_recourse(self.instance, options, monitor)
         self._greedy = make_recourse(
-            self.instance, options.model_copy(update={"recourse": "greedy"}), monitor
+            self.instance, options.model_copy(update={"recourse": "greedy"}), monitor, engine
         )
 
     @property
     def work(self) -> dict[str, int]:
         return {**super().work, **self._milp.work}
+
+    def polish(self, gap: float) -> None:
+        if self.instance.risk and not self.engine.monitor.should_stop():
+            plan = evaluate_allocation(self.instance, self._milp, self.best.allocation).plan
+            if plan and plan.expected_cost(self.instance) < self.best.expected_cost(self.instance):
+                self.best = plan if plan.cost(self.instance) <= self.incumbent * (1 + ROUNDING) else self.best
 
     def start(self, placement: Placement) -> None:
         self.evaluated.add(placement)

@@ -10,8 +10,8 @@ import numpy as np
 
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Placement
-from dnres.islands.siting import neighbours, promising_placement
+from dnres.islands.network.feeder import Placement
+from dnres.islands.siting import promising_neighbours, promising_placement
 from dnres.methods.search.nodes import Candidate, Family, Node
 from dnres.methods.search.queue import Queue
 from dnres.options import FINE_GAP
@@ -51,6 +51,8 @@ class Frontier:
         # A little more work mostly removes what is left of a fine gap, and with it any doubt about ties.
         if self.gap <= FINE_GAP:
             self._close_gap(0.0, 1.25 * self._work_done() + _FINISHING_WORK)
+        if self._best:
+            self._best.polish(self.gap)
         notes = []
         if not is_proven(self.incumbent, self.bound, self.gap) and not engine.monitor.should_stop():
             notes.append(
@@ -99,7 +101,7 @@ class Frontier:
         """Try the incumbent's neighbours, as weak bounds say little about where the good placements are."""
         engine = self.engine
         if self._probes is None:
-            self._probes = neighbours(engine, self._best.placement)[::-1] if self._best else []
+            self._probes = promising_neighbours(engine, self._best.placement)[::-1] if self._best else []
         elif (placement := self._probes.pop()) not in self._seen:
             appraisal = Appraisal.from_copper(engine, placement, engine.floor(placement))
             self._appraise(appraisal, self.bound, self.incumbent)
@@ -133,4 +135,10 @@ class Frontier:
         work, feeder = self.engine.work, self.engine.feeder
         pivots = work["pivots"] * (20 + len(feeder.loads) // 3)
         bounds = 200 * work["reach_bounds"] + work["allocations_bounded"] * len(feeder.instance.scenarios)
-        return pivots + bounds + 2 * work["states"] + 2000 * (work["subproblems"] + work["islands_solved"])
+        return (
+            pivots
+            + bounds
+            + 2 * work["states"]
+            + 2000 * (work["subproblems"] + work["islands_solved"])
+            + 30 * work["moves"]
+        )

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dnres.islands.compiled import Floats, Ints
 from dnres.islands.engine import Engine
-from dnres.islands.feeder import Placement
-from dnres.islands.kernels import Floats, Ints
-from dnres.islands.placements import count_placements, first_site, list_placements
+from dnres.islands.network.feeder import Placement
+from dnres.islands.network.placements import count_placements, first_site, list_placements
 
 _MOST_LISTED_SITES = 8_000_000
 """Placements times DERs in one array."""
@@ -37,9 +37,9 @@ class Family:
             return [Family(self.bound, (*self.prefix, site)) for site in sites]
         rows = list_placements(feeder, self.prefix)
         engine.work["allocations_bounded"] += len(rows)
-        return Ranking.of(
-            rows, engine.objective_bounds(rows, engine.reach_bounds), self.bound, incumbent, False
-        )
+        floors = engine.floors.of(rows)
+        bounds = engine.objective_bounds(rows, floors, engine.bounds.reach)
+        return Ranking.of(rows, floors, bounds, self.bound, incumbent, False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +47,8 @@ class Ranking:
     """Placements in order of their reach bound or, once `scheduled`, of their copper-plate bound."""
 
     rows: Ints
+    floors: Floats
+    """The floor that each bound rests on."""
     bounds: Floats
     inherited: float
     scheduled: bool
@@ -54,10 +56,10 @@ class Ranking:
 
     @classmethod
     def of(
-        cls, rows: Ints, bounds: Floats, inherited: float, incumbent: float, scheduled: bool
+        cls, rows: Ints, floors: Floats, bounds: Floats, inherited: float, incumbent: float, scheduled: bool
     ) -> list[Node]:
         order = np.argsort(bounds, kind="stable")[: np.count_nonzero(bounds < incumbent)]
-        return [cls(rows[order], bounds[order], inherited, scheduled)] if len(order) else []
+        return [cls(rows[order], floors[order], bounds[order], inherited, scheduled)] if len(order) else []
 
     @property
     def bound(self) -> float:
@@ -65,19 +67,31 @@ class Ranking:
 
     @property
     def size(self) -> int:
-        return 500 + self.rows.nbytes + self.bounds.nbytes
+        return 500 + self.rows.nbytes + 2 * self.bounds.nbytes
 
     def split(self, engine: Engine, incumbent: float) -> list[Node]:
         taken = 1 if self.scheduled else min(self.batch, max(int(self.bounds.searchsorted(incumbent)), 1))
-        rows, parts = self.rows[:taken], list[Node]()
+        rows, floors, parts = self.rows[:taken], self.floors[:taken], list[Node]()
         if self.scheduled:
-            parts.append(_floored(engine, tuple(rows[0].tolist()), float(self.bounds[0]), incumbent))
+            parts.append(
+                _floored(engine, tuple(rows[0].tolist()), float(floors[0]), float(self.bounds[0]), incumbent)
+            )
         else:
-            bounds = np.maximum(engine.objective_bounds(rows, engine.copper_bounds), self.bounds[:taken])
-            parts += Ranking.of(rows, bounds, self.inherited, incumbent, True)
+            bounds = np.maximum(
+                engine.objective_bounds(rows, floors, engine.bounds.copper), self.bounds[:taken]
+            )
+            parts += Ranking.of(rows, floors, bounds, self.inherited, incumbent, True)
         if taken < len(self.rows):
             batch = min(2 * self.batch, _LARGEST_BATCH)
-            parts.append(replace(self, rows=self.rows[taken:], bounds=self.bounds[taken:], batch=batch))
+            parts.append(
+                replace(
+                    self,
+                    rows=self.rows[taken:],
+                    floors=self.floors[taken:],
+                    bounds=self.bounds[taken:],
+                    batch=batch,
+                )
+            )
         return parts
 
 
@@ -94,10 +108,11 @@ class Candidate:
 Node = Family | Ranking | Candidate
 
 
-def _floored(engine: Engine, placement: Placement, bound: float, incumbent: float) -> Candidate:
+def _floored(
+    engine: Engine, placement: Placement, copper_floor: float, bound: float, incumbent: float
+) -> Candidate:
     """Lift a placement's reach or copper-plate bound by its voltage floor."""
-    copper_floor = float(engine.copper.floors(np.array([placement], np.int64))[0])
-    settled = float(engine.settled_periods @ engine.instance.weights)
+    settled = engine.least_settled
     enough = copper_floor + (incumbent * (1 + 1e-9) - bound) / settled if settled else np.inf
     floor = max(engine.floor(placement, enough=enough), copper_floor)
     return Candidate(bound + settled * (floor - copper_floor) if floor < np.inf else floor, placement, floor)

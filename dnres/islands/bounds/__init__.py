@@ -1,0 +1,1 @@
+"""Proven lower bounds. docs/search.md has the proof of each."""

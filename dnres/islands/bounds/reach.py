@@ -1,0 +1,117 @@
+"""The reach bound: the most that so much work can energise, each period taken alone.
+
+For any price of power, an island is worth at most the price of its capacity plus its loads' surplus. A knapsack
+over the tree of zones maximises that at several prices (lanes) at once, and each island takes its lowest lane.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dnres.islands.compiled import Floats, Ints, inner_kernel, kernel
+from dnres.islands.network.blocks import Blocks, Epochs
+
+NEVER = -1e200
+_MOST_CELLS = 3_000_000
+
+# By zone and work, the best value in the zone's subtree, given that the zone is:
+_FED, _LIT = 0, 1  # fed from within the subtree; or energised from anywhere. `dark` has the third case.
+
+
+@inner_kernel
+def _absorb(
+    best: Floats, dark: Floats, own: int, child: int, size: int, child_size: int, joined: int, work: int
+) -> None:
+    """Fold a finished child's subtree into its parent's. The last rows are scratch space."""
+    lanes, scratch = best.shape[2], best.shape[1] - joined - 1
+    for done in range(joined + 1):
+        dark[scratch + done] = NEVER
+        for lane in range(lanes):
+            best[_FED, scratch + done, lane] = best[_LIT, scratch + done, lane] = NEVER
+    for there in range(min(child_size + max(work, 0), joined) + 1):
+        alone = NEVER
+        if there <= child_size:
+            alone = np.inf
+            for lane in range(lanes):
+                alone = min(alone, best[_FED, child + there, lane])
+            alone = max(alone, dark[child + there])
+        link = 0.0 if 0 <= work <= there else NEVER
+        below = child + (there - work if link == 0.0 else 0)
+        for here in range(min(size, joined - there) + 1):
+            source, out = own + here, scratch + here + there
+            dark[out] = max(dark[out], dark[source] + alone)
+            for lane in range(lanes):
+                either = max(alone, best[_LIT, below, lane] + link)
+                lit = best[_LIT, source, lane]
+                fed = max(best[_FED, source, lane] + either, lit + best[_FED, below, lane] + link)
+                best[_FED, out, lane] = max(best[_FED, out, lane], fed)
+                best[_LIT, out, lane] = max(best[_LIT, out, lane], lit + either)
+    for done in range(joined + 1):
+        dark[own + done] = dark[scratch + done]
+        for lane in range(lanes):
+            best[_FED, own + done, lane] = best[_FED, scratch + done, lane]
+            best[_LIT, own + done, lane] = best[_LIT, scratch + done, lane]
+
+
+@kernel
+def reach_values(
+    parent: Ints, work: Ints, surplus: Floats, prices: Floats, homes: Ints, capacity: Floats, out: Floats
+) -> None:
+    """For each row of `homes`, bound the value served after 0, 1, ... units of work: without the grid, and with.
+
+    `homes` holds the DERs' zones, or -1. `work` is that of the edge above each zone, or -1 if there is none.
+    """
+    zones, lanes, most = len(parent), len(prices), out.shape[2] - 1
+    size, offset = np.empty(zones, np.int64), np.empty(zones + 1, np.int64)
+    for zone in range(zones):
+        size[zone] = 0
+    for zone in range(zones - 1, 0, -1):
+        size[parent[zone]] += size[zone] + max(work[zone], 0)
+    offset[0] = 0
+    for zone in range(zones):
+        offset[zone + 1] = offset[zone] + min(size[zone], most) + 1
+    best, dark = np.empty((2, offset[zones] + most + 1, lanes)), np.empty(offset[zones] + most + 1)
+    for row in range(len(homes)):
+        for zone in range(zones):
+            size[zone], dark[offset[zone]] = 0, 0.0
+            for lane in range(lanes):
+                best[_LIT, offset[zone], lane], best[_FED, offset[zone], lane] = surplus[zone, lane], NEVER
+        for der in range(homes.shape[1]):
+            for lane in range(lanes if homes[row, der] >= 0 else 0):
+                best[_LIT, offset[homes[row, der]], lane] += capacity[der] * prices[lane]
+                best[_FED, offset[homes[row, der]], lane] = best[_LIT, offset[homes[row, der]], lane]
+        for zone in range(zones - 1, 0, -1):
+            above = parent[zone]
+            joined = min(size[above] + size[zone] + max(work[zone], 0), most)
+            _absorb(best, dark, offset[above], offset[zone], size[above], size[zone], joined, work[zone])
+            size[above] = joined
+        without = live = 0.0
+        for done in range(most + 1):
+            if done <= size[0]:
+                without, live = max(without, dark[done]), max(live, best[_LIT, done, 0])
+            out[row, 0, done], out[row, 1, done] = without, live
+
+
+def reach_costs(blocks: Blocks, homes: Ints, floors: Floats, epochs: Epochs, proven: bool = True) -> Floats:
+    """For each row of DER blocks, a bound on the sum of these epochs. `floors` bounds a period off the grid.
+
+    The knapsack knows no chords. So once one could be repaired only the floor holds, unless an estimate will do.
+    """
+    feeder, zones = blocks.feeder, blocks.zones
+    known = np.ones(len(epochs.budget), bool)
+    if proven and len(zones.chords):
+        known = epochs.budget < zones.work[zones.chords].min()
+    costs = np.where(epochs.live, 0.0, floors[:, None])
+    if known.any():
+        budget, cells = epochs.budget[known], len(zones.parent) * len(feeder.prices)
+        # Counting work in larger units, rounded down, only lets more be repaired.
+        unit = 1 + int(budget.max()) // min(max(_MOST_CELLS // cells, 1), 500)
+        work = np.append(zones.work // unit, -1)[zones.feed]
+        values = np.empty((len(homes), 2, budget.max() // unit + 1))
+        reach_values(
+            zones.parent, work, zones.surplus, feeder.prices, zones.of_block[homes], feeder.capacity, values
+        )
+        costs[:, known] = np.maximum(
+            costs[:, known], feeder.dark_cost - values[:, epochs.live[known], budget // unit]
+        )
+    return np.asarray(costs @ epochs.periods)

@@ -1,0 +1,40 @@
+"""Kernels: hot loops, compiled by numba. They use plain loops, which compile far faster than array code."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+ZERO = cast(int, np.int64(0))
+"""Starts a counter that is passed on: numba types a plain 0 as a literal, and compiles the callee twice."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_TEXTS = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+_SOURCES = zlib.crc32(b"".join(text for text in _TEXTS if b"@kernel" in text or b"@inner_kernel" in text))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, and cache on disk."""
+    # numba checks only a function's own file, and would keep stale copies of the kernels that it calls.
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return cast(_Function, numba.njit(cache=True, **_SETTINGS)(function))
+    except RuntimeError:  # No folder is writable.
+        return cast(_Function, numba.njit(**_SETTINGS)(function))
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """Only kernels may call it: it has no Python wrapper, which saves compiling one."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function))

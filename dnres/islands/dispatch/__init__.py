@@ -1,0 +1,1 @@
+"""One period: which ties to close, and the best dispatch of each island."""
