@@ -50,9 +50,9 @@ class StormSettings(Record):
 
     scenarios: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)] | None = None
     """Write this many scenarios, each under its own perturbed track."""
-    track_error: Annotated[float, Field(ge=0, le=2000)] | None = None
-    """km: the standard deviation of the track's shift, east and north alike. None leaves it to the track."""
-    intensity_error: Annotated[float, Field(ge=0, le=1)] | None = None
+    track_error: Annotated[float, Field(ge=0, le=2000)] = 30.0
+    """km: the standard deviation of the track's shift, east and north alike."""
+    intensity_error: Annotated[float, Field(ge=0, le=1)] = 0.1
     """The standard deviation of the logarithm of a factor on all winds."""
     seed: Annotated[int, Field(ge=0)] = 0
 
@@ -67,6 +67,11 @@ class StormSettings(Record):
         return self.wind_radii and self.holland_b is None
 
     @property
+    def given_errors(self) -> dict[str, float]:
+        """The two defaults serve only a best track, so giving one differs from leaving it out."""
+        return self.model_dump(include={"track_error", "intensity_error"}, exclude_unset=True)
+
+    @property
     def uncalibrated(self) -> bool:
         """Whether the user has left the level of damage to the starting values."""
         return not self.model_dump(include=_DAMAGE, exclude_defaults=True)
@@ -79,7 +84,7 @@ class StormSettings(Record):
                 return f"--no-{name}"
             return f"--{name} " + ("{}-{}".format(*value) if isinstance(value, tuple) else f"{value:.10g}")
 
-        changed = self.model_dump(exclude_defaults=True).items()
+        changed = (self.model_dump(exclude_defaults=True) | self.given_errors).items()
         return " ".join(spelt(name.replace("_", "-"), value) for name, value in changed)
 
 

@@ -13,9 +13,6 @@ from dnres.storm.settings import StormSettings
 from dnres.storm.track import KNOT, NAUTICAL_MILE_KM, Track
 from dnres.storm.wind import WindField, start_of
 
-TRACK_ERROR_KM, INTENSITY_ERROR = 30.0, 0.1
-"""For a best track, which has no lead time."""
-
 # The National Hurricane Center's figures, by hours of lead. docs/storm.md gives their sources.
 _CONE_MILES = {0: 0, 12: 26, 24: 41, 36: 55, 48: 70, 60: 88, 72: 102, 96: 151, 120: 220}
 _WIND_LEADS = (0, 12, 24, 36, 48, 72, 96, 120)
@@ -49,15 +46,12 @@ class Errors:
 
     @classmethod
     def choose(cls, track: Track, settings: StormSettings) -> Errors:
-        given = settings.track_error, settings.intensity_error
-        if track.issued and not track.members:
-            return cls(*given)
+        given = settings.given_errors
         # An ensemble's spread is its error. A best track is certain unless the user asks for spread.
-        wanted = not track.members and (settings.scenarios or any(given))
-        usual = (TRACK_ERROR_KM, INTENSITY_ERROR) if wanted else (0.0, 0.0)
-        return cls(
-            *(default if value is None else value for value, default in zip(given, usual, strict=True))
-        )
+        if not (track.issued or track.members) and (settings.scenarios or any(given.values())):
+            return cls(settings.track_error, settings.intensity_error)
+        otherwise = None if track.issued and not track.members else 0.0
+        return cls(given.get("track_error", otherwise), given.get("intensity_error", otherwise))
 
     def __bool__(self) -> bool:
         return (self.track_km, self.intensity) != (0, 0)

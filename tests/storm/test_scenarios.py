@@ -62,6 +62,14 @@ def test_a_best_track_has_the_same_error_throughout_if_any(options, km, share):
         assert (shifts.real.std(), np.log1p(gains / 100).std()) == pytest.approx((km, share), rel=0.02)
 
 
+def test_a_forecast_takes_a_best_tracks_error_only_if_it_is_given(read):
+    usual, given = StormSettings(), StormSettings(track_error=30)
+    assert (usual.track_error, usual.intensity_error) == (30, 0.1)
+    assert Errors.choose(read(ADVISORY), usual) == Errors(None, None)
+    assert Errors.choose(read(ADVISORY), given) == Errors(30, None)
+    assert given.as_options() == "--track-error 30"
+
+
 def test_an_ensembles_probability_is_the_mean_of_its_members():
     members = tuple(track((25, lon), (29, lon), hours=30) for lon in (-82.5, -83.2, -86))
     exposure = expose(feeder(), dataclasses.replace(members[0], members=members), LANDFALL)
