@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import shlex
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from dnres.errors import InputError, some
 from dnres.feeders.network import ALL_PHASES, STAR, Branch, Network
 from dnres.instance import Tree
 
 _LOOPS_SHOWN = 10
+_LOOPS_SEARCHED = 200
+_YARD_KM = 0.5
+_COUPLER_SHARE = 0.1
+"""Of two transformers' impedance. With less between them, they share the load as if side by side."""
 
 
 class _Groups:
@@ -83,21 +89,59 @@ def merge_between_busbars(network: Network, links: list[Branch], branches: list[
 
 def without_loops(network: Network, grid: str, links: list[Branch], branches: list[Branch]) -> list[Branch]:
     """Refuse closed loops. Paths that meet again on different phases are no loop, and merge into one."""
-    preferred = sorted(branches, key=lambda b: (-len(b.phases), b.kind == "switch"))
-    spanning, chords = _Groups().span(links + preferred)
-    tree = Tree.grow(grid, [branch.ends for branch in spanning])
-    loops = []
-    for chord in chords:
-        path = [spanning[line] for line in tree.lines_between(*(tree.index[bus] for bus in chord.ends))]
-        if chord.phases.intersection(*(branch.phases for branch in path)):
-            loops.append([chord.id, *(branch.id for branch in path if branch not in links)])
+    branches = _merge_twins(network, grid, links, branches)
+    loops, merged = [], {}
+    for loop in _loops(grid, links, branches):
+        merged[loop[0].id] = loop[0]
+        if ALL_PHASES.intersection(*(branch.phases for branch in loop)):
+            loops.append([branch.id for branch in loop if branch not in links])
         if len(loops) > _LOOPS_SHOWN:
             break
     if loops:
         raise InputError(_loop_message(network.origin, loops))
-    merged = dict.fromkeys(chord.id for chord in chords)
     network.note("Merged into a path that joins the same buses on other phases", merged)
     return [branch for branch in branches if branch.id not in merged]
+
+
+def _loops(grid: str, links: list[Branch], branches: list[Branch]) -> Iterator[list[Branch]]:
+    """Each chord, followed by the path that it closes."""
+    preferred = sorted(branches, key=lambda b: (-len(b.phases), b.kind == "switch"))
+    spanning, chords = _Groups().span(links + preferred)
+    tree = Tree.grow(grid, [branch.ends for branch in spanning])
+    for chord in chords:
+        path = tree.lines_between(*(tree.index[bus] for bus in chord.ends))
+        yield [chord, *(spanning[line] for line in path)]
+
+
+def _merge_twins(network: Network, grid: str, links: list[Branch], branches: list[Branch]) -> list[Branch]:
+    degree = Counter(bus for branch in links + branches for bus in branch.ends)
+    bays = {bus for bus, count in degree.items() if count == 2} - {load.bus for load in network.loads}
+    merged = []
+    while True:
+        loops = islice(_loops(grid, links, branches), _LOOPS_SEARCHED)
+        if not (twins := next(filter(None, (_twins(loop, bays) for loop in loops)), None)):
+            network.note("Merged paths that run side by side between two busbars", merged)
+            return branches
+        kept, gone = sorted(twins, key=branches.index)
+        branches = [in_parallel([kept, gone]) if b is kept else b for b in branches if b is not gone]
+        merged.append(f"{kept.id} + {gone.id}")
+
+
+def _twins(loop: list[Branch], bays: set[str]) -> list[Branch] | None:
+    """Two transformers and a coupler, or two lines that each have their own switch."""
+    ordered = sorted(loop, key=lambda branch: -abs(branch.impedance))
+    twins, rest = ordered[:2], ordered[2:]
+    if not all(branch.phases >= ALL_PHASES for branch in loop):
+        return None
+    if all(twin.kind == "transformer" for twin in twins):
+        slight = sum(abs(b.impedance) for b in rest) <= _COUPLER_SHARE * sum(abs(b.impedance) for b in twins)
+        return twins if slight and sum(branch.length_km or 0 for branch in rest) <= _YARD_KM else None
+    switched = all(twin.kind == "line" and not bays.isdisjoint(twin.ends) for twin in twins)
+    if not switched or any(branch.kind != "switch" for branch in rest):
+        return None
+    # Two lines in series, with a switch across both, leave one end with nothing but bays.
+    ends = [branch.ends for branch in rest]
+    return twins if all(set(Tree.grow(end, ends).nodes) - bays for end in twins[0].ends) else None
 
 
 def _loop_message(origin: str, loops: list[list[str]]) -> str:

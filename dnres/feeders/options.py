@@ -18,7 +18,7 @@ from dnres.instance.schema import id_text
 T = TypeVar("T")
 
 _EITHER_OR = (("sites", "site"), ("failure_rate", "expected_failures"), ("der", "ders"), ("der", "der_kw"))
-_DER = re.compile(r"(?:(\d{1,6})\s*[x*]\s*)?([\d.]+)\s*(?:kw)?\s*(?:@\s*([\d.]+))?", re.IGNORECASE)
+_DER = re.compile(r"(?i)(?:([1-9]\d{0,5})\s*[x*]\s*)?(\d+\.?\d*)\s*(?:kw)?\s*(?:@\s*(\d+\.?\d*))?")
 
 
 def _listed(value: Any) -> list[Any]:

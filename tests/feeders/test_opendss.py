@@ -292,6 +292,8 @@ def test_a_faulty_script_is_refused_with_its_place(feeder, extra, message):
         ("Open Line.main 1 2", 600),
         ("Open Load.big 1 3", 600),
         ("New Line.ring bus1=b bus2=b.4.5.6", 900),
+        ("New Load.shop bus1=a,12.47,,50", 910),
+        ("New XYCurve.e npts=2 points=[0 .9 1 .97]\nNew PVSystem.p bus1=b effcurve=e", 900),
         ("Set class=load\nEdit big kw=70", 70),
         ("New SwtControl.k\n~ SwitchedObj=Line.main action=open\nNew Load.shop bus1=a kw=5", 5),
     ],
@@ -324,8 +326,16 @@ def test_loads_are_allocated_to_a_meter(feeder):
         ("New PVSystem.p bus1=a novelty=1", ("Warning", "pvsystem novelty")),
         ("New Fault.f bus1=b\nNew WindGen.w bus1=b", ("no place", "fault.f", "windgen.w")),
         ("New Load.shop bus1=a\nNew Fuse.f Line.main 1 ratedcurrent=1", ("Warning", "trips", "fuse.f")),
+        (
+            "New Load.shop bus1=a\nNew Relay.r Line.main 1 phasecurve=mod_inv phasetrip=10",
+            ("Warning", "trips", "relay.r"),
+        ),
         ("New Line.s bus1=b bus2=c linetype=swt_brk length=1 units=km", ("cannot fail", "(1): s")),
         ("New LineCode.ug_350\nNew Line.c bus1=b bus2=c linecode=ug_350", ("--underground 'ug*'", "ug_350")),
+        (
+            "New Line.j bus1=src bus2=o r1=1e-8 x1=1e-9 r0=1e-8 x0=1e-9\nNew Load.rest bus1=o kw=4000",
+            ("Warning", "--drop-load rest"),
+        ),
         ("New Line.sw bus1=b bus2=a_open switch=y", ("--tie a_open,a",)),
         ("Load.big.kv=120", ("Warning: OpenDSS serves", "big", "rated kV")),
         ("Load.big.kw=90000 vminpu=0 vlowpu=0", ("Warning", "does not converge")),
@@ -356,6 +366,37 @@ def test_a_shunt_supplies_what_it_does_at_the_voltage_of_its_bus(feeder):
     bank = "New Capacitor.bank bus1=b kv=13.8 numsteps=2 kvar=[300 300] states=[1 0]"
     [load] = feeder(bank, keep_capacitors=True, base_mva=1).instance.loads
     assert 1000 * load.q == pytest.approx(300 - 300 * (12.47 / 13.8) ** 2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("coupler", "merged"),
+    [
+        ("Line.c bus1=m1 bus2=m2 linecode=three length=30 units=m", True),
+        ("Line.c bus1=m1 bus2=m2 r1=1e-4 x1=1e-4 length=1", True),
+        ("Reactor.c bus1=m1 bus2=m2 x=0.001", True),
+        ("Line.c bus1=m1 bus2=m2 linecode=three length=3 units=km", False),
+    ],
+)
+def test_a_coupler_is_told_from_a_ring_by_its_impedance(feeder, coupler, merged):
+    text = "".join(
+        f"New Transformer.t{n} buses=[b m{n}] kvs=[12.47 4.16] kvas=[1000 1000] xhl=8\n" for n in (1, 2)
+    )
+    text += f"New {coupler}\nNew Load.x bus1=m2 kv=4.16 kw=300"
+    if merged:
+        assert ohms(feeder(text).instance, "transformer.t1", kv=1).imag == pytest.approx(0.04, rel=1e-3)
+    else:
+        with pytest.raises(InputError, match="not radial"):
+            feeder(text)
+
+
+def test_lines_with_a_switch_each_are_merged_unless_one_feeds_a_load(feeder):
+    text = "New Load.x bus1=x kw=50\n" + "".join(
+        f"New Line.s{n} bus1=b bus2=p{n} switch=y\nNew Line.x{n} bus1=p{n} bus2=x linecode=three\n"
+        for n in (1, 2, 3)
+    )
+    assert ohms(feeder(text).instance, "x1") == pytest.approx(0.1 + 0.2j, rel=1e-3)
+    with pytest.raises(InputError, match="not radial"):
+        feeder(text + "New Load.p bus1=p2")
 
 
 def test_transformers_between_two_busbars_share_the_load(feeder):

@@ -62,6 +62,8 @@ def test_options_know_the_names_and_types_in_tables(folder):
         ("closed", "yes", "no"),
         ("Normally open", "no", "yes"),
         ("Normally open", "NC", "NO"),
+        ("Normally open", "", "NO"),
+        ("Position", "N.C.", "N/O"),
     ],
 )
 def test_no_is_read_by_its_column(folder, header, closed, opened):
@@ -72,10 +74,32 @@ def test_no_is_read_by_its_column(folder, header, closed, opened):
 
 
 @pytest.mark.parametrize(
+    ("header", "cells", "kind", "underground"),
+    [
+        ("Type", "UG Primary", "line", True),
+        ("Type", "Aerial cable", "line", False),
+        ("Type", "336 ACSR", "line", False),
+        ("Device type", "Line Fuse", "switch", False),
+        ("Kind", "Fused cutout", "switch", False),
+        ("Kind", "VoltageRegulator", "transformer", False),
+        ("Type,Construction", "Line,U/G", "line", True),
+        ("Type,Placement", "Cable,Overhead", "line", False),
+        ("Construction", "Switch pole", "line", False),
+    ],
+)
+def test_a_description_is_read_word_by_word(folder, header, cells, kind, underground):
+    line = folder(lines=f"from,to,r_ohm,x_ohm,kv,{header}\ns,c,1,1,10,{cells}\nc,e,1,1,10\n").instance.lines[
+        0
+    ]
+    assert (line.kind, line.underground) == (kind, underground)
+
+
+@pytest.mark.parametrize(
     ("tables", "message"),
     [
         ({"loads": "node,kva\nc,100\n"}, "kVA needs a power_factor"),
         ({"loads": "node,kva,pf,customers\nc,100,1,1.5\n"}, "customers"),
+        ({"loads": "node,kva,pf,customers\nc,9,1,5\nc,9,1,-3\n"}, "row 3: customers"),
         ({"loads": "node,kva,pf,critical\nc,100,1,maybe\n"}, "row 2, critical: 'maybe' should be yes or no"),
         ({"ties": "from,to,kind\na,z,switch\n"}, "ties.csv, row 2: the table of lines has no node 'z'"),
         ({"ties": "from,to,kind\na,a,switch\n"}, "to itself"),

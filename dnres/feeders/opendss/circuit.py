@@ -21,6 +21,7 @@ from dnres.feeders.options import ImportOptions
 from dnres.processes import survived
 
 _UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+_JUMPER_OHMS = 0.002
 _WITHOUT_EFFECT = ("monitor.", "fmonitor.", "dynamicexp.")
 _COORDINATE_FILE = re.compile(r"coord|bus_?xy", re.IGNORECASE)
 _TRIPPED = re.compile(
@@ -197,7 +198,7 @@ def _elements(engine: Any, lines: dict[str, Branch]) -> Iterator[Element]:
 def _line_branches(
     engine: Any, script: Script, network: Network, options: ImportOptions
 ) -> dict[str, Branch]:
-    lines, branches, unitless, long_switches, exposed = engine.Lines, {}, [], [], []
+    lines, branches, unitless, long_switches, exposed, jumpers = engine.Lines, {}, [], [], [], []
     code_units = {engine.LineCodes.Name(): _UNITS[engine.LineCodes.Units()] for _ in each(engine.LineCodes)}
     cables = _cable_geometries(engine)
     for name in lines.AllNames() if lines.Count() else ():
@@ -213,6 +214,9 @@ def _line_branches(
         )
         km = significant(lines.Length() * KM_PER_UNIT[unit or options.length_unit], 9)
         is_long, is_gear = km > LEAD_KM and "length" in stated, line_type.startswith(("swt", "bus"))
+        if not unit and km > LEAD_KM and not lines.IsSwitch() and _is_jumper(lines):
+            jumpers.append(name)
+            is_gear, is_long = True, False
         if is_gear or (lines.IsSwitch() and not (is_long and unit)):
             long_switches += [name] if is_long else []
             branches[f"line.{name}"] = Branch(name, (one, other), 0j, "switch")
@@ -223,11 +227,17 @@ def _line_branches(
         buried = buried or not stated.keys().isdisjoint(("cncables", "tscables"))
         code = lines.LineCode() or lines.Geometry()
         branches[f"line.{name}"] = Branch(name, (one, other), 0j, "line", None, km, buried, code)
+    network.note("Took lines with no unit and almost no impedance for jumpers, which cannot fail", jumpers)
     network.note("Took switches that have a length for lines, which can fail", exposed)
     network.note("Assumed that switches and busbars cannot fail, though they state a length", long_switches)
     if not options.given("length_unit"):
         network.note(f"Assumed {options.length_unit} for lengths without a unit; see --length-unit", unitless)
     return branches
+
+
+def _is_jumper(line: Any) -> bool:
+    ohms = abs(complex(line.RMatrix()[0], line.XMatrix()[0])) * line.Length()
+    return bool(line.Length() <= 1 and ohms < _JUMPER_OHMS)
 
 
 def _unit(word: str) -> str | None:

@@ -199,6 +199,8 @@ class Script:
         if not self._is_permitted(kind, name):
             self.withheld |= {element: None} if command == "new" else {}
             return
+        if (command, kind) == ("new", "relay"):  # Only the event log, in memory, tells that one has tripped.
+            parameters = [*parameters, Parameter("eventlog", "yes")]
         self.refused.pop(element, None)  # A continuation line may complete it.
         try:
             self._define(command, kind, name, list(self._settings(kind, element, parameters)))

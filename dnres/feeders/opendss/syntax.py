@@ -70,6 +70,8 @@ def parse(line: str) -> list[Parameter]:
         else:
             parameters.append(Parameter(name, token["word"]))
             name = ""
+        if token["delimiter"] == "," and line[token.end() :].lstrip().startswith(","):
+            break  # The engine reads no further than an empty value.
     return parameters
 
 

@@ -22,7 +22,7 @@ def _layout(required: str, text: str, numbers: str = "", flags: str = "") -> Lay
 
 _LINES = _layout(
     "from to",
-    "id from to kind type code",
+    "id from to kind type construction code",
     "r_ohm x_ohm r_ohm_per_km x_ohm_per_km r_ohm_per_mi x_ohm_per_mi r_ohm_per_kft x_ohm_per_kft "
     "r_pu x_pu kv length_km length_m length_mi length_kft length_ft "
     "failure_probability repair_work repair_hours",
@@ -58,10 +58,8 @@ _YES_NO = {
     **dict.fromkeys(("no", "n", "false", "f", "0", "off", "falsch", "faux", "falso"), False),
 }
 _BURIED = {
-    **dict.fromkeys(
-        ("ug", "u", "underground", "cable", "ugcable", "undergroundcable", "buried", "urd"), True
-    ),
-    **dict.fromkeys(("oh", "o", "overhead", "ohl", "overheadline", "aerial", "aerialcable"), False),
+    **dict.fromkeys(("ug", "u", "underground", "cable", "buried", "urd"), True),
+    **dict.fromkeys(("oh", "o", "overhead", "ohl", "aerial"), False),
 }
 _CLOSED = {
     **dict.fromkeys(("closed", "close", "c", "nc", "normallyclosed", "inservice"), True),
@@ -79,22 +77,22 @@ _SWITCHES = (
     "disconnector disconnectswitch isolator loadbreak loadbreakswitch elbow jumper busbar"
 )
 KIND_WORDS: dict[str, dict[str, Any]] = {
-    **{word: {} for word in ("line", "conductor", "wire", "section")},
+    **{word: {} for word in ("line", "conductor", "wire", "section", "primary", "secondary")},
+    "tie": {"closed": False},
     **{word: {"underground": buried} for word, buried in _BURIED.items() if len(word) > 1},
     **{word: {"kind": "switch"} for word in _SWITCHES.split()},
-    **{word: {"kind": "switch", "closed": False} for word in ("tie", "tieswitch")},
     **{word: {"kind": "transformer"} for word in ("transformer", "xfmr", "trafo", "regulator", "reactor")},
 }
-"""What the `kind` of a line says about it."""
+"""What each word says about a line. A later one overrules an earlier, as in `aerial cable`."""
 
 _SYNONYMS = {
     "from": "from_node from_bus bus1",
     "to": "to_node to_bus bus2",
-    "node": "bus",
+    "node": "bus node_id bus_id",
     "id": "name",
     "setting": "key parameter",
-    "p_kw": "kw load_kw",
-    "q_kvar": "kvar",
+    "p_kw": "kw load_kw demand_kw",
+    "q_kvar": "kvar load_kvar demand_kvar",
     "r_ohm": "r_ohms",
     "x_ohm": "x_ohms",
     "r_ohm_per_km": "r_ohm_km",
@@ -108,17 +106,22 @@ _SYNONYMS = {
     "length_ft": "length_feet",
     "power_factor": "pf",
     "closed": "status in_service state normal_state normal_status normal_position switch_state no_nc nc_no "
-    "normally_closed",
+    "normally_closed position switch_position switch_status",
     "underground": "ug oh_ug ug_oh buried overhead_underground",
     "normally_open": "open",
-    "type": "device device_type line_type equipment construction placement installation",
+    "type": "device device_type line_type equipment",
+    "construction": "construction_type placement installation",
     "code": "line_code conductor",
-    "s_kva": "kva load_kva",
+    "kv": "voltage_kv nominal_kv",
+    "s_kva": "kva load_kva demand_kva connected_kva",
     "s_mva": "mva",
-    "customers": "customer_count num_customers number_of_customers no_of_customers num_cust cust consumers",
+    "customers": "customer_count num_customers number_of_customers no_of_customers no_customers num_cust "
+    "cust consumers",
     "critical": "critical_load is_critical",
     "lat": "latitude",
-    "lon": "longitude",
+    "lon": "longitude long lng",
+    "x": "easting",
+    "y": "northing",
 }
 
 
@@ -127,12 +130,22 @@ def squeezed(header: str) -> str:
     return re.sub(r"[\W_]", "", header.casefold().replace("\N{GREEK SMALL LETTER OMEGA}", "ohm"))
 
 
+def described(text: str) -> dict[str, Any] | None:
+    """What words such as `UG primary` or `line fuse` say about a line; None if none is known."""
+    words = {squeezed(text), *map(squeezed, re.split(r"[\s_-]+|(?<=[a-z])(?=[A-Z])", text))}
+    known = [facts for word, facts in KIND_WORDS.items() if word in words]
+    if words == {"tie"}:
+        known.append({"kind": "switch"})
+    return {key: value for facts in known for key, value in facts.items()} if known else None
+
+
 def spellings(table: str) -> dict[str, str]:
     """The column that each squeezed header means."""
     columns = LAYOUTS[table].columns
     others = {word: column for column in columns for word in _SYNONYMS.get(column, "").split()}
     others |= {
-        "nodes": {"node": "id", "bus": "id"},
+        "nodes": dict.fromkeys(("node", "bus", "node_id", "bus_id"), "id"),
+        "lines": {"line_id": "id", "section_id": "id"},
         "scenarios": {"scenario": "id"},
         "ders": {"rent": "cost"},
     }.get(table, {})

@@ -28,6 +28,7 @@ from dnres.feeders.tables.layout import (
     LOAD_TERMS,
     NUMBER_SETTINGS,
     TEXT_SETTINGS,
+    described,
     squeezed,
 )
 from dnres.feeders.tables.records import Table, typed, typed_tables
@@ -80,12 +81,13 @@ def _one_of(values: Values, scales: dict[str, Callable[[], float]], optional: bo
 
 
 def _line_facts(values: Values) -> Values:
-    """`kind` must be a known word. A `type` that is none is taken for the line code."""
-    if squeezed(kind := values.get("kind", "line")) not in KIND_WORDS:
-        raise ValueError(f"kind {kind!r} should be line, switch or transformer{suggest(kind, KIND_WORDS)}")
-    described = KIND_WORDS.get(squeezed(values.get("type", "line")))
-    facts = {"code": values.get("code", values["type"] if described is None else "")}
-    facts |= (described or {}) | KIND_WORDS[squeezed(kind)]
+    """`kind` must hold a known word. `type` also serves as the line code."""
+    if (kind := described(word := values.get("kind", "line"))) is None:
+        raise ValueError(f"kind {word!r} should be line, switch or transformer{suggest(word, KIND_WORDS)}")
+    facts = {"code": values.get("code", values.get("type", ""))}
+    facts |= described(values.get("type", "")) or {}
+    laid = described(values.get("construction", "")) or {}
+    facts |= kind | {key: laid[key] for key in laid.keys() & {"underground"}}
     for column, opposite in (("underground", "overhead"), ("closed", "normally_open")):
         stated = {values[key] == (key == column) for key in (column, opposite) if key in values}
         if stated:  # Out of service is open, whatever the normal state.
@@ -247,6 +249,8 @@ class _Reader:
     def _load(self, values: Values) -> None:
         node = self._known(_needed(values, "node"), self._buses, "node")
         kva = self._kva(values)
+        if (customers := values.get("customers", 0)) < 0 or customers % 1:
+            raise ValueError("customers should be a whole number from 0")
         terms = {term: values[term] for term in LOAD_TERMS if term in values}
         if node in self._study.load_terms and (terms or self._study.load_terms[node]):
             raise ValueError(f"node {node!r} has a load already; loads with costs or limits cannot be merged")

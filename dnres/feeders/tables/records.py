@@ -21,7 +21,7 @@ from dnres.feeders.tables.layout import (
 )
 from dnres.feeders.tables.sheets import Sheet, header_row
 
-_DESCRIPTIVE = ("code", "type")
+_DESCRIPTIVE = ("code", "type", "construction")
 """An export may have several such columns. The first counts."""
 
 
@@ -57,9 +57,10 @@ def typed_tables(
 
 
 def _spell_out_no(rows: list[Row]) -> None:
-    """Under `normally open`, NO is an abbreviation if it has dots, or if another row says NC."""
+    """Under `normally open`, NO is an abbreviation if it has dots, or if the other rows are NC or blank."""
     cells = [(row, str(row.values["normally_open"])) for row in rows if "normally_open" in row.values]
-    abbreviated = any(squeezed(cell) == "nc" for _, cell in cells)
+    marks_some = len(cells) < len(rows) and all(cell == "NO" for _, cell in cells)
+    abbreviated = marks_some or any(squeezed(cell) == "nc" for _, cell in cells)
     for row, cell in cells:
         if squeezed(cell) == "no" and (abbreviated or len(cell) > 2):
             row.values["normally_open"] = "yes"
