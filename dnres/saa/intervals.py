@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -72,6 +72,9 @@ class Estimator:
         self, one: Batches, other: Batches, thresholds: Sequence[float], least: float = -math.inf
     ) -> Interval:
         """The objective of `one` less that of `other`, on the same draws."""
+        if self.risk and np.ptp(np.concatenate(one) - np.concatenate(other)) == 0:
+            # A constant passes through CVaR, so the thresholds would only add their noise.
+            return replace(self, risk=None).difference(one, other, thresholds, least)
         first, second = self._observed(one, thresholds[0]), self._observed(other, thresholds[1])
         return self._between(
             self._observed(one) - second, first - second, first - self._observed(other), least

@@ -41,6 +41,11 @@ def test_the_high_end_holds_its_rate_under_a_heavy_tail(level, storms):
     assert np.mean([each.low > cvar for each in intervals]) <= 0.025
 
 
+def test_under_risk_an_allocation_saves_nothing_over_itself():
+    estimator, costs = Estimator(0.95, "monte-carlo", Risk(level=0.9, weight=0.5)), [np.arange(100.0)]
+    assert set(estimator.difference(costs, costs, (70, 70)).model_dump().values()) == {0}
+
+
 def test_scheduling_gives_what_the_list_gives():
     with truth().looking_up():
         listed = price_allocation(truth().instance, PLACED, 30)
