@@ -1,4 +1,4 @@
-"""Timing a whole `dnres` command, with its peak memory."""
+"""Timing whole `dnres` commands, with their peak memory."""
 
 import os
 import subprocess
@@ -17,14 +17,20 @@ sys.exit(status != 0)
 
 
 def time_command(benchmark, arguments, seconds, megabytes=None, environment=dict):
-    """Hold the median time and the peak memory to their targets. `environment` is called for each round."""
-    command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "dnres", *map(str, arguments)]
+    time_commands(benchmark, [arguments], seconds, megabytes, environment)
+
+
+def time_commands(benchmark, commands, seconds, megabytes=None, environment=dict, rounds=ROUNDS):
+    """Hold their median total time and peak memory to the targets. `environment` is called for each round."""
+    launch = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "dnres"]
     peaks = []
 
     def run():
-        peaks.append(int(subprocess.check_output(command, env=os.environ | environment())) / 1e6)
+        variables = os.environ | environment()
+        for arguments in commands:
+            peaks.append(int(subprocess.check_output([*launch, *map(str, arguments)], env=variables)) / 1e6)
 
-    benchmark.pedantic(run, rounds=ROUNDS)
+    benchmark.pedantic(run, rounds=rounds)
     benchmark.extra_info["peak_mb"] = round(max(peaks))
     assert megabytes is None or max(peaks) <= megabytes
     if benchmark.stats:

@@ -1,0 +1,41 @@
+"""From the 9500-node feeder's files and an advisory to a page, with 100 storms, in 5 minutes and 4 GB."""
+
+import pytest
+
+import dnres
+from bench.measure import time_commands
+from tests.support import shared_file
+
+SOLVE_SECONDS = 150
+CASES = {
+    "planned": (
+        ["--der", "4x800,2x400", "--crews", 8],
+        ["--expected-failures", 60, "--fault-hours", 3, "--grid-return", "3-12"],
+    ),
+    # The starting rates break about 600 lines, which two crews mend for months.
+    "defaults": ([], []),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_ieee9500_from_an_advisory_to_a_page(benchmark, tmp_path, case):
+    pytest.importorskip("opendssdirect")
+    master = shared_file("data/opendss/ieee9500/ieee9500_base.dss")
+    advisory = shared_file("data/forecasts/al062018.fstadv.052.shtml")
+    feeder, storm, plan, page = (
+        tmp_path / name for name in ("in.json", "storm.json", "plan.json", "plan.html")
+    )
+    fleet, damage = CASES[case]
+    commands = [
+        ["import", master, "--degrees", *fleet, "--out", feeder],
+        ["storm", feeder, advisory, "--at", "34.2,-77.9", *damage, "--scenarios", 100, "--out", storm],
+        ["solve", storm, "--time-limit", SOLVE_SECONDS, "--gap", 0.01, "--out", plan],
+        ["report", plan, "--out", page],
+    ]
+    time_commands(benchmark, commands, seconds=300, megabytes=4000, rounds=1)
+    result = dnres.load_result(plan)
+    benchmark.extra_info["gap"] = result.gap
+    assert len(result.scenarios) == 100
+    assert result.allocation
+    assert 0 < result.bound <= result.objective
+    assert "FLORENCE" in page.read_text(encoding="utf-8")
