@@ -43,7 +43,9 @@ def kept_loads(network: Network, energised: Container[str], options: ImportOptio
     network.drop("loads that draw only reactive power", reactive)
     kept = [load for load in reached if load.bus in loaded and load.kva.real >= 0]
     if not kept:
-        raise InputError(f"{network.origin}: no load above 0 kW is connected to a source")
+        causes = [note for note in network.notes if note.startswith("Warning")]
+        problem = f"{network.origin}: no load above 0 kW is connected to a source"
+        raise InputError("\n  ".join([problem, *causes]))
     if len(loaded) < len(kept):
         network.notes.append(f"Merged {len(kept):,} loads into {len(loaded):,}, one at each node")
     return kept

@@ -13,6 +13,8 @@ from dnres.feeders.network import Branch, Network, unused_name
 from dnres.feeders.options import ImportOptions, look_up
 from dnres.instance.limits import MAX_RECORDS
 
+_INSULATING = 1e3
+"""Per unit on 1 MVA. Some files give an open switch a huge impedance."""
 _STUB = "_open"
 """The IEEE feeders end an open switch at a bus of its own, such as `300_open` beside `300`."""
 
@@ -24,7 +26,7 @@ def find_ties(
     ties, useless = [], []
     for line in opened:
         one, other = (nodes.get(bus) for bus in line.ends)
-        if one and other and one != other and line.phases and abs(line.impedance) < 1e15:
+        if one and other and one != other and line.phases and abs(line.impedance) < _INSULATING:
             ties.append(replace(line, ends=(one, other)))
         else:
             useless.append(line.id)

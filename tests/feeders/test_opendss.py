@@ -1,4 +1,5 @@
 import math
+import sys
 
 import pytest
 
@@ -161,6 +162,32 @@ def test_a_tie_has_the_impedance_that_it_would_have_closed(feeder, opening):
     assert feeder(ring + opening, no_ties=True).instance.lines == instance.lines
 
 
+@pytest.mark.parametrize(
+    "element",
+    [
+        "Line.t bus1=src bus2=b r1=1e12 r0=1e12",
+        "Reactor.t bus1=src bus2=b r=0 x=0",
+        "Transformer.t windings=4 buses=[src b c d]",
+    ],
+)
+def test_an_open_element_that_cannot_be_a_tie_is_dropped(feeder, element):
+    imported = feeder(f"New {element} enabled=no")
+    assert (imported.instance.ties, noted(imported, "Dropped open")) == ((), True)
+
+
+def test_open_lines_past_the_limit_on_ties_are_dropped(feeder):
+    imported = feeder("".join(f"New Line.t{n} bus1=src bus2=b enabled=no\n" for n in range(1002)))
+    assert len(imported.instance.ties) == 1000
+    assert noted(imported, "past the limit", "t1000, t1001")
+
+
+def test_a_script_that_crashes_the_engine_is_an_error(feeder):
+    if sys.platform != "linux":
+        pytest.skip("only on Linux does the engine run apart")
+    with pytest.raises(InputError, match="crashes OpenDSS"):
+        feeder("New LineGeometry.g nconds=3 nphases=3\nNew Line.t bus1=b bus2=c geometry=g")
+
+
 def test_the_poles_of_an_open_switch_are_one_tie(feeder):
     poles = "".join(f"New Line.p{n} phases=1 bus1=a.{n} bus2=c.{n} switch=y enabled=no\n" for n in (1, 2, 3))
     assert len(feeder("New Line.on bus1=b bus2=c linecode=three\n" + poles).instance.ties) == 1
@@ -269,6 +296,7 @@ def test_a_folder_stands_for_the_script_that_defines_the_circuit(tmp_path):
         ("New Line.x bus1=b bus2=c linecode=absent", "line 8: .*absent"),
         ("New Line.x bus1=b bus2=c length=long", "line 8: "),
         ("Clear", "defines no circuit"),
+        ("New Recloser.r Line.head 1", r"no load above 0 kW.*\n.*trips.*recloser.r"),
         ("Disable Load.big", "no load above 0 kW"),
     ],
 )

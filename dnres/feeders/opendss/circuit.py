@@ -83,7 +83,8 @@ def _note_script(engine: Any, script: Script, network: Network) -> None:
     ]
     network.drop("elements that the model has no place for", withheld)
     tripped = dict.fromkeys(_TRIPPED.findall("\n".join(engine.Solution.EventLog()).lower()))
-    network.note("Warning: protection trips in OpenDSS's own power flow, and stays open", tripped)
+    problem = "protection trips in OpenDSS's own power flow, and stays open; rate it or disable it"
+    network.note(f"Warning: {problem}", tripped)
     regulators = [engine.RegControls.Name() for _ in each(engine.RegControls)]
     network.note("Assumed that regulators stay at the neutral tap", regulators)
 
@@ -145,7 +146,7 @@ def _loads(engine: Any, script: Script, network: Network) -> list[tuple[Demand, 
                 for at in range(phases)
             ]
             kva = complex(loads.kW(), loads.kvar()) * factors.get(name, 1)
-            found.append((Demand(name, bus, kva, loads.NumCust() if stated else None), legs))
+            found.append((Demand(name, bus, kva, max(0, loads.NumCust()) if stated else None), legs))
             shaped += [name] if loads.Yearly() or loads.Daily() else []
     connected = {load.name for load, _ in found}
     names = loads.AllNames() if loads.Count() else []

@@ -103,6 +103,8 @@ def _centred(volts: Phasors) -> Phasors:
 
 def _transformer(element: Element, volts: Phasors) -> list[Branch]:
     buses = element.buses
+    if not element.branch.closed and (len(buses) > 3 or not np.isfinite(element.admittance).all()):
+        return [replace(element.branch, phases=frozenset())]
     if len(buses) > 3:
         raise ValueError(f"{element.branch.id} joins {len(buses)} buses; at most three are supported")
     row_buses = np.array([node.rpartition(".")[0] for node in element.nodes])
