@@ -53,6 +53,7 @@ def test_folders_from_two_machines_share_one_marked_ranking_and_check_each_other
         (measured("a"), measured("a"), ["m on a"]),
         (measured("a"), measured("a", **ELSEWHERE), ["m @ here on a", "m @ there on a"]),
         (measured("a", code="1"), measured("b", code="2"), ["m @ here on a", "m @ there on b"]),
+        (measured("a", code=""), measured("b", code="2"), ["m @ here on a", "m @ there on b"]),
         (unanswered("skipped"), measured("a", **ELSEWHERE), ["m on a"]),
         (measured("a"), measured("a", instance_hash="edited"), ["m on a #a", "m on a #edited"]),
     ],

@@ -117,6 +117,14 @@ def test_plots_come_as_a_pdf_without_type_3_fonts(cli, folders, tmp_path):
     assert len(re.findall(rb"/Type /Page\b", content)) == 7
 
 
+def test_latex_splits_a_table_whose_long_names_would_shrink_it():
+    def floats(name):
+        headers = ["Instance", *(f"{name} {number}" for number in range(8))]
+        return latex.document([Table.of_figures("T", headers, [["a", *"12345678"]])]).count("toprule")
+
+    assert (floats("m"), floats("extensive/highs [strong]")) == (1, 3)
+
+
 def test_a_wide_table_comes_in_parts_that_lose_no_cell():
     table = Table.of_figures("t", ["name", *"abcde"], [["x", *"12345"]], "note")
     assert [(part.rows[0], part.numeric, part.note) for part in table.narrowed(4)] == [

@@ -86,7 +86,7 @@ def _distinct(entries: Iterable[_Entry]) -> list[_Entry]:
 def _relabelled(entries: list[_Entry]) -> list[Measurement]:
     """A label that means different things in different folders gets its folder's name."""
     instances = _varying(entries, lambda run: run.instance, lambda entry: entry.run.instance_hash)
-    entrants = _varying([each for each in entries if each.run.code], lambda run: run.entrant, _identity)
+    entrants = _varying(entries, lambda run: run.entrant, _identity)
     entrants |= {
         cell.entrant
         for cell in _varying(

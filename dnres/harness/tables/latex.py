@@ -10,6 +10,8 @@ from dnres.harness.tables.table import NOTHING, UNCONFIRMED, Table
 
 MOST_COLUMNS, MOST_ROWS = 8, 36
 """Of one float, which cannot break across pages."""
+MOST_SIGNS = 90
+"""Across the figures of a table. A wider one would shrink to fit the line until nobody could read it."""
 
 _HEADER = "% Tables of a dnres benchmark, to \\input. They need \\usepackage{booktabs,graphicx}."
 _SPELLED = {
@@ -52,9 +54,21 @@ def document(tables: Iterable[Table], caveat: str = "") -> str:
 
 def _parts(table: Table) -> Iterator[Table]:
     most = MOST_ROWS if table.numeric else MOST_ROWS // 6  # Rows of prose wrap.
-    for part in table.narrowed(MOST_COLUMNS):
+    for part in _legible(table):
         for start in range(0, len(part.rows), most):
             yield part._replace(rows=part.rows[start : start + most])
+
+
+def _legible(table: Table) -> list[Table]:
+    def signs(part: Table) -> int:
+        _, *figures = zip(part.headers, *part.rows, strict=True)
+        return sum(2 + max(map(len, column)) for column in figures)
+
+    for columns in range(MOST_COLUMNS, 1, -1):
+        parts = table.narrowed(columns)
+        if not table.is_of_figures or max(map(signs, parts)) <= MOST_SIGNS:
+            break
+    return parts
 
 
 def _float(table: Table, caption: str) -> str:
@@ -70,6 +84,7 @@ def _float(table: Table, caption: str) -> str:
         r"\begin{table}[htbp]",
         r"\centering\small",
         rf"\caption{{{escape(caption)}}}",
+        r"\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{''.join(map(alignment, range(len(table.headers))))}}}",
         *(r"\toprule", line(table.headers), r"\midrule", *map(line, table.rows), r"\bottomrule"),

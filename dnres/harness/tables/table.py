@@ -23,6 +23,10 @@ class Table(NamedTuple):
         """A name, and then numbers."""
         return cls(title, headers, rows, tuple(range(1, len(headers))), note)
 
+    @property
+    def is_of_figures(self) -> bool:
+        return self.numeric == tuple(range(1, len(self.headers)))
+
     def to_markdown(self, heading: str = "##") -> str:
         grid = markdown.table(self.headers, self.rows, self.numeric)
         parts = [f"{heading} {markdown.escape(self.title)}", markdown.escape(self.note), grid]

@@ -146,7 +146,7 @@ def _convergence(axes: Axes, field: Field, looks: Mapping[str, Look]) -> None:
     axes.set_yscale("symlog", linthresh=1, linscale=0.6)
     ticks = [-100, -10, -1, 0, 1, 10, 100, 1000]
     axes.set_yticks(ticks, [f"{tick:+}%" if tick else "best" for tick in ticks])
-    axes.set(ylim=(-160, 1.5 * _MOST_PERCENT), xlabel="Seconds")
+    axes.set(ylim=(-160, 1.5 * _MOST_PERCENT), xlabel="Seconds", ylabel="Plan (solid), bound (dashed)")
     _logarithmic(axes, "x")
 
 
