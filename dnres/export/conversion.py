@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,11 +13,13 @@ import numpy as np
 from dnres.checker import Verification, VerificationError, Violation, verify
 from dnres.errors import Fault, InputError, InvalidDocumentError
 from dnres.export.extensive import extensive_form
-from dnres.export.names import labels_for, member_names
+from dnres.export.names import USUAL_SIGNS, labels_for, member_names
 from dnres.export.solution_files import SolutionFile
 from dnres.export.writing import FORMULATIONS
 from dnres.instance import Instance
-from dnres.model import read_plan
+from dnres.model import parse_formulation, read_plan
+from dnres.model.data import FeederData
+from dnres.model.horizon import folding_rule
 from dnres.options import Options
 from dnres.result import Outcome, Result, make_result, solved_instance
 from dnres.solvers import Settings
@@ -29,13 +32,14 @@ TOLERANCE = 1e-5
 """The loosest default among the solvers, for rows, bounds and integrality."""
 
 # SCIP names its copy of a Stage II column by the stage and the scenario's position.
-_FROM_SMPS = re.compile(r"(\w+)\((.*)\)_1_(\d{1,9})")
-_OUTAGE = re.compile(r"down\(([^,]+),(\d{1,9}),")
+_FROM_SMPS = re.compile(r"(\w+)(?:\((.*)\))?_1_(\d{1,9})")
+_IN_A_PERIOD = re.compile(r"(?:down|closed|grid|shed|served|cost)\(([^,]+),(\d{1,9})[,)]")
 
 
 class _Entry(NamedTuple):
     value: float
     place: str
+    from_smps: bool
 
 
 @dataclass(frozen=True)
@@ -76,16 +80,17 @@ def _best_reading(instance: Instance, solution: SolutionFile, source: str) -> _R
     """A solution file does not say which formulation was exported, so each is tried until one fits."""
     scenarios = [*labels_for(scenario.id for scenario in instance.scenarios).values()]
     entries = {
-        _extensive_name(name, scenarios): _Entry(value, solution.places[name])
+        _extensive_name(name, scenarios): _Entry(value, solution.places[name], bool(_FROM_SMPS.fullmatch(name)))
         for name, value in solution.values.items()
     }
-    # Every modelled period shows even in a file without zeros: `down` is 1 for the substation's lines.
-    complete = {
-        found[1] for found in map(_OUTAGE.match, entries) if found and int(found[2]) + 1 == instance.horizon
-    }
+    named = {(found[1], int(found[2])) for found in map(_IN_A_PERIOD.match, entries) if found}
     readings = []
     for formulation in FORMULATIONS:
-        layout = extensive_form(instance, formulation, fold_tail=complete != set(scenarios))
+        rule = folding_rule(parse_formulation(formulation))
+        kept = dict(zip(scenarios, rule(FeederData(instance)).values, strict=True))
+        # A file may leave out its zeros, but a period that holds nothing else costs nothing.
+        unfolded = any(kept.get(scenario, math.inf) <= period < instance.horizon for scenario, period in named)
+        layout = extensive_form(instance, formulation, fold_tail=not unfolded)
         readings.append(_read(layout, entries, solution.rounding, source))
         if not any(readings[-1].misfit):
             break
@@ -93,10 +98,10 @@ def _best_reading(instance: Instance, solution: SolutionFile, source: str) -> _R
 
 
 def _extensive_name(name: str, scenarios: list[str]) -> str:
-    copy = _FROM_SMPS.fullmatch(name)
-    return (
-        f"{copy[1]}({scenarios[int(copy[3])]},{copy[2]})" if copy and int(copy[3]) < len(scenarios) else name
-    )
+    copy = _FROM_SMPS.fullmatch(name := name.translate(USUAL_SIGNS))
+    if copy and int(copy[3]) < len(scenarios):
+        return f"{copy[1]}({','.join(filter(None, (scenarios[int(copy[3])], copy[2])))})"
+    return name
 
 
 def _read(layout: Layout, entries: dict[str, _Entry], rounding: float, source: str) -> _Reading:
@@ -109,10 +114,12 @@ def _read(layout: Layout, entries: dict[str, _Entry], rounding: float, source: s
             "solve a file that dnres export wrote, and keep its names"
         )
     point, strangers = np.zeros(len(column)), []
+    # The core of SMPS gives each scenario the columns of all, though they stand in none of its rows.
+    in_core = set(member_names(layout.variables, "scenario")) if ours.keys() - column else set()
     for name, entry in ours.items():
         if name in column:
             point[column[name]] = entry.value
-        else:
+        elif not (entry.from_smps and re.sub(r"\([^,]*,", "(", name) in in_core):
             message = f"the model has no {name}; was it exported from another instance?"
             strangers.append(Fault(entry.place, message))
     if rounding:

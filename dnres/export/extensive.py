@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 from dnres.api import with_default_sample
 from dnres.errors import InputError
 from dnres.instance import Instance
-from dnres.model import build_model
+from dnres.model.build import Blueprint
 from dnres.options import Options
 from dnres.solvers.layout import Layout
 
@@ -21,11 +23,14 @@ def extensive_form(instance: Instance, formulation: str, *, fold_tail: bool) -> 
     per_period = (
         4 * len(instance.lines) + 2 * len(instance.loads) + 2 * len(instance.sites) * len(instance.ders)
     )
-    needed = (1 + len(instance.repairable(scenario)) for scenario in instance.scenarios)
-    columns = per_period * sum(min(n, instance.horizon) if fold_tail else instance.horizon for n in needed)
+    columns = per_period * sum(
+        min(1 + len(instance.repairable(scenario)) if fold_tail else math.inf, instance.grid_period(scenario))
+        for scenario in instance.scenarios
+    )
     if columns > MAX_COLUMNS:
         raise InputError(
-            f"the model of {instance.name!r} has about {columns:,} columns, above the export limit of "
-            f"{MAX_COLUMNS:,}. Use fewer scenarios or periods, or solve it with: dnres solve --method search"
+            f"the model of {instance.name!r} has about {columns:,} columns before the grid returns, above the "
+            f"export limit of {MAX_COLUMNS:,}. Use fewer scenarios or periods, or solve it with: "
+            "dnres solve --method search"
         )
-    return Layout(build_model(instance, formulation=formulation, fold_tail=fold_tail))
+    return Layout(Blueprint(instance, formulation, fold_tail=fold_tail, to_solve=False).extensive_form())

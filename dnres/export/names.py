@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 LONGEST_LABEL = 16
 """Three labels, a period and a family stay within 100 characters, the most that CBC reads."""
+SMPS_SIGNS = str.maketrans(",.", "|^")
+"""mpi-sppy looks a name up in Pyomo, to which a comma or a full stop is syntax."""
+USUAL_SIGNS = {ord("|"): ",", ord("^"): "."}
 _LONGEST_QUOTE = 160
 
 

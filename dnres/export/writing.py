@@ -48,10 +48,12 @@ def export(
 ) -> Exported:
     """Write a model whose optimum is the instance's. The format defaults to the suffix of `out`.
 
-    SMPS needs scenarios of one shape, so it takes the textbook formulation and never folds the tail.
+    SMPS needs the same costs in every scenario, so it never folds the tail.
     """
     instance = load(instance)
-    file_format = _chosen_format(Path(out), file_format, formulation)
+    file_format = _chosen_format(Path(out), file_format)
+    if formulation not in FORMULATIONS:
+        raise unknown_name("formulation", formulation, FORMULATIONS)
     path = _main_path(out, file_format, instance)
     check_writable(path)
 
@@ -75,16 +77,12 @@ def export(
     )
 
 
-def _chosen_format(out: Path, given: str | None, formulation: str) -> str:
+def _chosen_format(out: Path, given: str | None) -> str:
     chosen = (out.suffix[1:] if given is None else given).strip().lower()
     if chosen not in FORMATS:
         if given is None:
             raise InputError(f"{out}: its suffix names no format; add --format with {', '.join(FORMATS)}")
         raise unknown_name("format", given, FORMATS)
-    if formulation not in FORMULATIONS:
-        raise unknown_name("formulation", formulation, FORMULATIONS)
-    if chosen == "smps" and formulation != "textbook":
-        raise InputError("SMPS takes only the textbook formulation; for another, use --format mps or lp")
     return chosen
 
 

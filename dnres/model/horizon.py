@@ -5,10 +5,16 @@ docs/model.md proves that each rule keeps an optimal schedule.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
 from dnres.model.data import FeederData
+
+
+def folding_rule(strengthenings: frozenset[str]) -> Callable[[FeederData], xr.DataArray]:
+    return busy_periods if "horizon" in strengthenings else one_period_per_failure
 
 
 def every_period(feeder: FeederData) -> xr.DataArray:

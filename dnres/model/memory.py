@@ -15,9 +15,16 @@ BYTES_PER_CELL = 60
 """linopy pads each family to its longest scenario and widest row, and copies it while building."""
 BYTES_PER_NONZERO = 1000
 """A MILP solver holds the matrix many times over: presolved, factorised, and in its heuristics."""
+BYTES_PER_NONZERO_WRITTEN = 200
 
 
-def check_fits(instance: Instance, periods: int, longest: int, extra_cells: int = 0) -> None:
+class TooLargeError(InputError):
+    """A model would not fit in memory."""
+
+
+def check_fits(
+    instance: Instance, periods: int, longest: int, extra_cells: int = 0, *, to_solve: bool = True
+) -> None:
     """`periods` are modelled in all scenarios together, and `longest` in one. `extra_cells` is per period."""
     nodes, pairs = len(instance.branches) + 1, len(instance.sites) * len(instance.ders)
     nonzeros = 26 * nodes + 14 * pairs + 12 * len(instance.loads)
@@ -27,11 +34,10 @@ def check_fits(instance: Instance, periods: int, longest: int, extra_cells: int 
         nonzeros += 15 * nodes + 2 * pairs + 6 * len(instance.loads)
     widest = max(Counter(instance.tree.parent).values()) + len(instance.ders)
     cells = 2 * nonzeros + 2 * nodes * widest + extra_cells
-    needed = (
-        BYTES_PER_CELL * cells * longest * len(instance.scenarios) + BYTES_PER_NONZERO * nonzeros * periods
-    )
+    each = BYTES_PER_NONZERO if to_solve else BYTES_PER_NONZERO_WRITTEN
+    needed = BYTES_PER_CELL * cells * longest * len(instance.scenarios) + each * nonzeros * periods
     if needed > (available := available_bytes()):
-        raise InputError(
+        raise TooLargeError(
             f"the MILP of {instance.name} cannot fit in memory: it needs about {needed / 1e9:,.1f} GB, and "
             f"{available / 1e9:,.1f} GB are available. Use the method `search`, which builds no such model, "
             "or fewer scenarios or periods"

@@ -10,7 +10,8 @@ import numpy as np
 from dnres.solvers.program import Program
 
 OBJECTIVE = "obj"
-RHS = "RHS"
+RHS = "RHS1"
+"""mpi-sppy takes a line that starts with RHS alone for the section's heading."""
 ROW_TYPES = {"<": "L", "=": "E", ">": "G"}
 
 

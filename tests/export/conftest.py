@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from dnres.export import extensive
@@ -8,14 +10,14 @@ BUILT = {}
 @pytest.fixture(scope="module", autouse=True)
 def build_each_model_once():
     """Building takes most of these tests' time, and nothing here changes a model."""
-    build = extensive.build_model
+    build = extensive.Blueprint
 
-    def remembered(instance, **options):
-        key = (instance.content_hash, *options.items())
+    def remembered(instance, formulation, **options):
+        key = (instance.content_hash, formulation, *options.items())
         if key not in BUILT:
-            BUILT[key] = build(instance, **options)
-        return BUILT[key]
+            BUILT[key] = build(instance, formulation, **options).extensive_form()
+        return SimpleNamespace(extensive_form=lambda: BUILT[key])
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(extensive, "build_model", remembered)
+        patch.setattr(extensive, "Blueprint", remembered)
         yield

@@ -61,7 +61,7 @@ def test_ids_stay_out_of_the_syntax_and_the_legend_maps_them_back(hostile):
     for files in hostile[1].values():
         for line in b"".join(file.read_bytes() for file in files).decode("ascii").splitlines():
             assert len(line) < 255
-            assert line.startswith(("* ", "\\ ")) or re.fullmatch(r"[\w .,()~%'+:<=>-]+", line)
+            assert line.startswith(("* ", "\\ ")) or re.fullmatch(r"[\w .,|^()~%'+:<=>-]+", line)
     assert '* edge _~2 is "\\u7ebf\\u8def"\n' in hostile[1]["mps"][0].read_text()
 
 
@@ -127,7 +127,7 @@ def test_a_folder_gets_files_named_after_the_instance(cli, tmp_path):
     [
         ("example4", ["--format", "mpx"], "did you mean 'mps'"),
         ("example4", [], "add --format"),
-        ("example4", ["--format", "smps", "--formulation", "strong"], "only the textbook"),
+        ("example4", ["--format", "smps", "--formulation", "strnog"], "did you mean 'strong'"),
         ("ieee8500-s20", ["--format", "mps"], "--method search"),
     ],
 )
