@@ -80,7 +80,9 @@ def _best_reading(instance: Instance, solution: SolutionFile, source: str) -> _R
     """A solution file does not say which formulation was exported, so each is tried until one fits."""
     scenarios = [*labels_for(scenario.id for scenario in instance.scenarios).values()]
     entries = {
-        _extensive_name(name, scenarios): _Entry(value, solution.places[name], bool(_FROM_SMPS.fullmatch(name)))
+        _extensive_name(name, scenarios): _Entry(
+            value, solution.places[name], bool(_FROM_SMPS.fullmatch(name))
+        )
         for name, value in solution.values.items()
     }
     named = {(found[1], int(found[2])) for found in map(_IN_A_PERIOD.match, entries) if found}
@@ -89,7 +91,9 @@ def _best_reading(instance: Instance, solution: SolutionFile, source: str) -> _R
         rule = folding_rule(parse_formulation(formulation))
         kept = dict(zip(scenarios, rule(FeederData(instance)).values, strict=True))
         # A file may leave out its zeros, but a period that holds nothing else costs nothing.
-        unfolded = any(kept.get(scenario, math.inf) <= period < instance.horizon for scenario, period in named)
+        unfolded = any(
+            kept.get(scenario, math.inf) <= period < instance.horizon for scenario, period in named
+        )
         layout = extensive_form(instance, formulation, fold_tail=not unfolded)
         readings.append(_read(layout, entries, solution.rounding, source))
         if not any(readings[-1].misfit):

@@ -29,8 +29,8 @@ def extensive_form(instance: Instance, formulation: str, *, fold_tail: bool) -> 
     )
     if columns > MAX_COLUMNS:
         raise InputError(
-            f"the model of {instance.name!r} has about {columns:,} columns before the grid returns, above the "
-            f"export limit of {MAX_COLUMNS:,}. Use fewer scenarios or periods, or solve it with: "
+            f"the model of {instance.name!r} has about {columns:,} columns before the grid returns, above "
+            f"the export limit of {MAX_COLUMNS:,}. Use fewer scenarios or periods, or solve it with: "
             "dnres solve --method search"
         )
     return Layout(Blueprint(instance, formulation, fold_tail=fold_tail, to_solve=False).extensive_form())

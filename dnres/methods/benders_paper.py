@@ -17,6 +17,7 @@ from dnres.model.algebra import terms
 from dnres.model.build import Blueprint
 from dnres.model.constraints import allocation_cost
 from dnres.model.data import FeederData
+from dnres.model.memory import TooLargeError, before_the_grid
 from dnres.model.start import start_values
 from dnres.model.units import Units
 from dnres.monitor import Monitor
@@ -142,7 +143,11 @@ class FixedBinaryDuals:
         return model
 
     def _build(self, first: int) -> linopy.Model:
-        model = Blueprint(self._groups[first], "textbook").stage_two({})
+        try:
+            model = Blueprint(self._groups[first], "textbook").stage_two({})
+        except TooLargeError as refusal:
+            self._groups[first] = before_the_grid(self._groups[first], refusal)
+            return self._build(first)
         for name in list(model.binaries):
             model.variables[name].relax()
         return model

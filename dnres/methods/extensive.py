@@ -12,9 +12,11 @@ import xarray as xr
 
 from dnres.errors import SolverError
 from dnres.instance import Instance
+from dnres.methods.baseline import SilentMonitor
 from dnres.methods.greedy_start import greedy_plan
 from dnres.model import read_plan
 from dnres.model.build import Blueprint
+from dnres.model.memory import TooLargeError, before_the_grid
 from dnres.model.start import rounded_allocation, start_values
 from dnres.model.units import Units
 from dnres.monitor import Monitor
@@ -33,8 +35,11 @@ class _StoppedError(Exception):
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     check_available(options.solver)
     run = _Run(instance, options, monitor)
-    with monitor.building():
-        blueprint = Blueprint(run.units.convert(instance), options.formulation)
+    try:
+        with monitor.building():
+            blueprint = Blueprint(run.units.convert(instance), options.formulation)
+    except TooLargeError as refusal:
+        return run.solve_first_periods(before_the_grid(instance, refusal))
     if options.heuristic_start:
         run.offer(dark_plan(instance))
         run.offer(greedy_plan(instance, options, monitor))
@@ -120,6 +125,20 @@ class _Run:
         plan = read_plan(self.instance, self.units.restore(solution.values)) if solution.values else None
         self.offer(plan, solution.bound)
         return solution
+
+    def solve_first_periods(self, shorter: Instance) -> Outcome:
+        """For a model that cannot fit in memory."""
+        if self.options.heuristic_start:
+            self.offer(greedy_plan(self.instance, self.options, self.monitor))
+        first = solve(shorter, self.options, SilentMonitor(self.monitor))
+        self.bound = first.bound or 0.0
+        if first.plan:
+            self.offer(greedy_plan(self.instance, self.options, self.monitor, first.plan.allocation))
+        note = (
+            f"The whole MILP cannot fit in memory, so the bound is from its first {shorter.horizon} of "
+            f"{self.instance.horizon} periods, and the schedules are from the greedy heuristic. Try `search`."
+        )
+        return Outcome(self.plan, self.bound, first.work, notes=[note])
 
     def cheapen_every_scenario(self, blueprint: Blueprint, model: linopy.Model, plan: Plan) -> bool:
         """CVaR gives a mild scenario little weight or none. Fix the allocation, and minimise the mean alone.

@@ -13,9 +13,8 @@ from dnres.model import constraints, horizon, restoration
 from dnres.model.algebra import terms
 from dnres.model.data import ModelData
 from dnres.model.formulation import parse_formulation
-from dnres.model.memory import TooLargeError, check_fits
+from dnres.model.memory import check_fits
 from dnres.model.strong import bounds, capacity, reach, symmetry
-from dnres.model.units import changed
 from dnres.model.variables import Variables, define_variables
 
 Family = Callable[[linopy.Model, ModelData, Variables], None]
@@ -36,7 +35,9 @@ def build_stage_two(
 class Blueprint:
     """A model that is known to fit in memory, before it is built."""
 
-    def __init__(self, instance: Instance, formulation: str, *, fold_tail: bool = True, to_solve: bool = True) -> None:
+    def __init__(
+        self, instance: Instance, formulation: str, *, fold_tail: bool = True, to_solve: bool = True
+    ) -> None:
         self.chosen = parse_formulation(formulation)
         if not instance.scenarios:
             raise InputError(f"{instance.name} has no scenarios; list some, or sample them first")
@@ -46,17 +47,6 @@ class Blueprint:
         self.data = data = ModelData(instance, rule, alike="bounds" not in self.chosen)
         extra_cells = capacity.most_cells(data) if "capacity" in self.chosen else 0
         check_fits(instance, int(data.modelled.sum()), len(data.period), extra_cells, to_solve=to_solve)
-
-    @classmethod
-    def as_far_as_fits(cls, instance: Instance, formulation: str) -> Blueprint:
-        """All periods or, failing that, those before the grid first returns, which give a lower bound."""
-        try:
-            return cls(instance, formulation)
-        except TooLargeError:
-            islanded = max(min(map(instance.grid_period, instance.scenarios)), 1)
-            if islanded == instance.horizon:
-                raise
-        return cls(changed(instance, periods=islanded), formulation)
 
     def extensive_form(self, checkpoint: Callable[[], None] = lambda: None) -> linopy.Model:
         """`checkpoint` is called before each family, and may raise to give up."""

@@ -10,6 +10,7 @@ import psutil
 
 from dnres.errors import InputError
 from dnres.instance import Instance
+from dnres.model.units import changed
 
 BYTES_PER_CELL = 60
 """linopy pads each family to its longest scenario and widest row, and copies it while building."""
@@ -42,6 +43,14 @@ def check_fits(
             f"{available / 1e9:,.1f} GB are available. Use the method `search`, which builds no such model, "
             "or fewer scenarios or periods"
         )
+
+
+def before_the_grid(instance: Instance, refusal: TooLargeError) -> Instance:
+    """Only the periods until the grid first returns: a smaller model, whose optimum is a lower bound."""
+    islanded = max(min(map(instance.grid_period, instance.scenarios)), 1)
+    if islanded == instance.horizon:
+        raise refusal
+    return changed(instance, periods=islanded)
 
 
 def available_bytes() -> int:

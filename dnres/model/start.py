@@ -30,7 +30,7 @@ def start_values(instance: Instance, model: linopy.Model, plan: Plan) -> dict[st
             dark[number, dispatch.period :] = ~feeder.index["load"].isin(served)
             if instance.ties:
                 closed[number, dispatch.period :] = feeder.index["edge"].isin(dispatch.closed)
-    values = {"down": down.copy(data=out), "shed": shed.copy(data=dark)}
+    values = {"down": down.copy(data=out | feeder.never_serves.values), "shed": shed.copy(data=dark)}
     if "closed" in model.variables:
         serving = feeder.in_service(out, closed, live := (feeder.grid_period <= down["period"]).values)
         values["closed"] = down.copy(data=serving)

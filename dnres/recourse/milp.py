@@ -12,6 +12,7 @@ import linopy
 from dnres.instance import Instance, Scenario
 from dnres.model import build_stage_two, parse_formulation, read_plan
 from dnres.model.data import FeederData
+from dnres.model.memory import TooLargeError, before_the_grid
 from dnres.model.start import start_values
 from dnres.model.units import Units, changed
 from dnres.monitor import Monitor
@@ -53,7 +54,12 @@ class MilpRecourse:
         greedy = self._greedy.solve(allocation, scenario).schedule
         if self._monitor.should_stop():
             return StageTwo(greedy, 0.0)
-        solution = self._run_solver(allocation, scenario, greedy)
+        try:
+            solution = self._run_solver(allocation, scenario, greedy)
+        except TooLargeError as refusal:
+            shorter = before_the_grid(self._instance.with_scenarios([scenario]), refusal)
+            first = MilpRecourse(shorter, self._options, self._monitor).solve(allocation, scenario)
+            return StageTwo(greedy, first.bound)
         if solution.status == "infeasible":
             # A schedule in hand refutes the solver, and leaves nothing proven.
             return StageTwo(greedy, 0.0 if greedy else math.inf)
