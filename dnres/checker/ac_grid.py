@@ -41,7 +41,13 @@ def check_grid(
     network = Network(instance)
     if not (tied := _tied_circuits(instance, result, network, voltage)):
         return None, []
-    whole = _circuit(instance, network.on_grid(State(frozenset(), frozenset(), live=True)), voltage, "", 0)
+    whole = _circuit(
+        instance,
+        network.part(instance.substation, State(frozenset(), frozenset(), live=True)),
+        voltage,
+        "",
+        0,
+    )
     [intact] = solve_islands(pandapower, [whole])
     usual = _voltages(intact) if intact else {}
     lows, drops, breaches, unsolved = [], [], [], 0
@@ -76,7 +82,7 @@ def _tied_circuits(
         states = operating_states(instance, scenario, schedules[scenario.id])
         last = {state.closed: (periods, state) for periods, state, _ in states if state.live and state.closed}
         for periods, state in last.values():
-            part = network.on_grid(state)
+            part = network.part(instance.substation, state)
             loaded = _loaded_lines(part, loads)
             if ties := loaded & state.closed:
                 if loaded not in circuits:

@@ -57,7 +57,7 @@ def distinct_islands(instance: Instance, result: Result) -> list[Island]:
     islands: dict[object, Island] = {}
     for scenario, weight in zip(instance.scenarios, instance.weights, strict=True):
         for periods, state, dispatch in operating_states(instance, scenario, schedules[scenario.id]):
-            for flow in grid.islands(state, dispatch, grid.network.on_grid(state)):
+            for flow in grid.islands(state, dispatch, grid.network.reach(state).on_grid):
                 served = frozenset((node, dispatch.served[node]) for node in flow.served)
                 if not any(fraction for _, fraction in served):
                     continue

@@ -45,9 +45,9 @@ class Grid:
         # Feeders on a large base have tiny loads, which a fixed tolerance would serve from nothing.
         self.power_tolerance = TOLERANCE * min(1.0, 10 * sum(load.p for load in instance.loads) or 1.0)
 
-    def islands(self, state: State, dispatch: Dispatch, on_grid: Part) -> Iterator[IslandFlow]:
+    def islands(self, state: State, dispatch: Dispatch, on_grid: set[str]) -> Iterator[IslandFlow]:
         """Each island that holds a DER and is off the grid."""
-        done = set(on_grid.nodes).intersection(self.allocation.values())
+        done = on_grid.intersection(self.allocation.values())
         for der in self.ders:
             if (node := self.allocation[der]) not in done:
                 flow = self._flow(self.network.part(node, state), dispatch, dispatch.ders[der].v2)
@@ -78,14 +78,12 @@ class Grid:
         if unusable := [*self._name_rules(dispatch), *self._tie_rules(state, dispatch)]:
             yield from unusable
             return
-        on_grid = self.network.on_grid(state)
-        flows = list(self.islands(state, dispatch, on_grid))
-        if loops := list(self._loop_rules(state, [on_grid, *(flow.part for flow in flows)])):
-            yield from loops
+        fed, looped = self.network.reach(state)
+        if looped:
+            yield from self._loops(state)
             return
-        fed = set(on_grid.nodes)
         yield from self._grid_rules(fed, dispatch)
-        for flow in flows:
+        for flow in self.islands(state, dispatch, fed):
             yield from self._island_rules(flow, dispatch)
             fed.update(flow.served)
         for node in sorted(dispatch.served.keys() - fed):
@@ -107,11 +105,9 @@ class Grid:
             elif tie in state.out:
                 yield "tie", f"tie {tie!r} is closed but has failed, and is not repaired yet"
 
-    def _loop_rules(self, state: State, parts: list[Part]) -> Broken:
+    def _loops(self, state: State) -> Broken:
         """Any loop holds a closed tie. It is forbidden in the dark too."""
-        if not state.closed:
-            return
-        seen = {node for part in parts for node in part.nodes}
+        parts, seen = [], set[str]()
         for tie in sorted(state.closed):
             if (node := self.network.ties[tie].from_node) not in seen:
                 parts.append(self.network.part(node, state))
@@ -125,8 +121,9 @@ class Grid:
                 )
 
     def _grid_rules(self, on_grid: set[str], dispatch: Dispatch) -> Broken:
-        for node in sorted(on_grid & self.loads.keys()):
-            if abs((fraction := dispatch.served.get(node, 0.0)) - 1) > TOLERANCE:
+        served = dispatch.served
+        for node in self.loads:
+            if node in on_grid and abs((fraction := served.get(node, 0.0)) - 1) > TOLERANCE:
                 yield "grid", f"load {node!r} is on the grid, so it is served in full, not {fraction:.7g}"
         for der, output in dispatch.ders.items():
             if self.allocation[der] in on_grid and max(abs(output.p), abs(output.q)) > self.power_tolerance:

@@ -100,10 +100,10 @@ def _crew_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> I
 
 
 def _period_cost(instance: Instance, dispatch: Dispatch) -> float:
-    total = 0.0
+    total, served = 0.0, dispatch.served
     for load in instance.loads:
-        shed = load.node not in dispatch.served
-        # A fraction that passes 1 within the tolerance earns no credit.
-        total += load.control_cost * (1 - min(dispatch.served.get(load.node, 0.0), 1.0))
-        total += (load.shed_cost - load.control_cost) * shed
+        if (fraction := served.get(load.node)) is None:
+            total += load.shed_cost
+        elif not fraction >= 1:  # One that passes 1 within the tolerance earns no credit.
+            total += load.control_cost * (1 - fraction)
     return total

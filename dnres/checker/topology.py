@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import NamedTuple
 
 from dnres.instance import Instance, Line
@@ -28,11 +29,19 @@ class Part(NamedTuple):
     """A line or tie that closes a loop, if any does."""
 
 
+class Reach(NamedTuple):
+    on_grid: set[str]
+    """Until the grid is back, the substation alone."""
+    looped: bool
+    """Whether a closed tie makes a loop anywhere."""
+
+
 class Network:
     def __init__(self, instance: Instance) -> None:
         self.substation = instance.substation
         self.ties = {tie.id: tie for tie in instance.ties}
-        self._at_substation = instance.substation_lines
+        self._at_substation, self._tree = instance.substation_lines, instance.tree
+        self._fed_by = {instance.lines[line].id: node for node, line in enumerate(self._tree.feed) if node}
         self.neighbours: dict[str, list[tuple[str, str, Line]]] = {node: [] for node in instance.tree.nodes}
         for line in (*instance.lines, *instance.ties):
             self.neighbours[line.from_node].append((line.to_node, line.id, line))
@@ -40,9 +49,7 @@ class Network:
 
     def part(self, root: str, state: State) -> Part:
         """All that lines in service and closed ties join to this node."""
-        idle = state.out | (self.ties.keys() - state.closed)
-        if not state.live:
-            idle |= self._at_substation
+        idle = self._idle(state)
         nodes, parent, feeds, loop, came_by = [root], [-1], [], None, {root: ""}
         for at, node in enumerate(nodes):
             for other, name, line in self.neighbours[node]:
@@ -57,6 +64,21 @@ class Network:
                     feeds.append(line)
         return Part(nodes, parent, feeds, loop)
 
-    def on_grid(self, state: State) -> Part:
-        """The substation's part. Until the grid is back, that is the substation alone."""
-        return self.part(self.substation, state)
+    def reach(self, state: State) -> Reach:
+        """As `part` would find, in a fraction of its time: a large plan has thousands of states."""
+        idle, tree = self._idle(state), self._tree
+        cut = {0, *(self._fed_by[line] for line in idle if line in self._fed_by)}
+        top: list[int] = []  # Each node's highest one over lines in service.
+        for node, parent in enumerate(tree.parent):
+            top.append(node if node in cut else top[parent])
+        joined, looped = {node: {node} for node in cut}, False
+        for tie in map(self.ties.__getitem__, self.ties.keys() - idle):
+            one, other = (joined[top[tree.index[end]]] for end in (tie.from_node, tie.to_node))
+            looped |= one is other
+            one |= other
+            joined.update(dict.fromkeys(other, one))
+        return Reach(set(compress(tree.nodes, map(joined[0].__contains__, top))), looped)
+
+    def _idle(self, state: State) -> frozenset[str]:
+        idle = state.out | (self.ties.keys() - state.closed)
+        return idle if state.live else idle | self._at_substation

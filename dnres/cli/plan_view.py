@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
+from typing import TypeVar
 
 from dnres.cli.terminal import amount, console, percent, say, table
+from dnres.errors import some
 from dnres.report.plan import wording
 from dnres.report.plan.case import Case
 from dnres.report.plan.places import Places
@@ -16,8 +18,11 @@ from dnres.report.plan.work_orders import WorkOrders
 from dnres.report.plan.worth import Worth
 from dnres.result import Result
 
+T = TypeVar("T")
+
 _BAR_WIDTH = 30
 _ROWS = 10
+_NAMES = 20
 _STOPPED = {"finished": "", "time_limit": ", stopped at the time limit", "interrupt": ", interrupted"}
 
 
@@ -148,16 +153,16 @@ def _print_recovery(summary: PlanSummary) -> None:
     block = "█" if console().encoding.startswith("utf") else "#"
     demand = sum(load.demand for load in summary.loads) or 1.0
     levels = [round(value, 1) for value in summary.result.performance[:-1]]
-    rows, first = [], 0
-    for (level, grid), run in groupby(zip(levels, (summary.on_grid / demand).round(3).tolist(), strict=True)):
-        periods = range(first, first := first + len(list(run)))
-        rows.append(
-            [span(periods), f"{abs(level):.1f}%", f"{grid:.1%}", block * round(level / 100 * _BAR_WIDTH)]
-        )
+    shares = (summary.on_grid / demand).round(3).tolist()
+    rows = [
+        [span(periods), f"{abs(level):.1f}%", f"{grid:.1%}", block * round(level / 100 * _BAR_WIDTH)]
+        for periods, (level, grid) in _runs(zip(levels, shares, strict=True))
+    ]
+    end = len(levels)
     if any(case.cut_off for case in summary.cases):
-        rows.append([str(first), "100.0%", "", "assumed: the horizon ends"])
-    elif any(case.grid_period == first for case in summary.cases):
-        rows.append([str(first), "100.0%", "", block * _BAR_WIDTH + " grid back"])
+        rows.append([str(end), "100.0%", "", "assumed: the horizon ends"])
+    elif any(case.grid_period == end for case in summary.cases):
+        rows.append([str(end), "100.0%", "", block * _BAR_WIDTH + " grid back"])
     headings = ["Period", "Performance", "On the grid", ""]
     columns = {heading: [row[at] for row in rows] for at, heading in enumerate(headings)}
     if not summary.grid_returns:
@@ -170,35 +175,37 @@ def print_scenario(summary: PlanSummary, case: Case) -> None:
     instance, schedule = summary.instance, case.schedule
     back = f", grid back in period {case.grid_period}" * (case.grid_period < instance.horizon)
     say(f"\nScenario {schedule.id}: cost {amount(schedule.cost)}{back}", "bold")
-    periods = range(case.last_change + 1)
-    columns = {
-        "Period": [span(range(k, k + 1 if k < periods[-1] else instance.horizon)) for k in periods],
-        "Cost": [amount(schedule.period_costs[k]) for k in periods],
-    }
-    if back:
-        columns["On the grid"] = [f"{number(case.on_grid[k])} {summary.units.power}" for k in periods]
-    returning, working = defaultdict(list), defaultdict(list)
+    returning, working, rows = defaultdict(list), defaultdict(list), []
     for repair in schedule.repairs:
         returning[repair.period].append(repair.line)
-    columns["Repairs"] = [", ".join(returning[k]) or "-" for k in periods]
-    if instance.format > 1:
-        for job in case.jobs:
-            for period in job.periods:
-                working[period].append(f"{job.crew}: {job.line}")
-        columns["Crews' jobs"] = [", ".join(working[k]) or "-" for k in periods]
-    if instance.ties:
-        closed = [", ".join(dispatch.closed) or "-" for dispatch, during in schedule.spans() for _ in during]
-        columns["Closed ties"] = closed[: len(periods)]
+    for job in case.jobs:
+        for period in job.periods:
+            working[period].append(f"{job.crew}: {job.line}")
+    for dispatch, periods in schedule.spans():
+        for k in periods:
+            row = {"Cost": amount(schedule.period_costs[k])}
+            row |= {"On the grid": f"{number(case.on_grid[k])} {summary.units.power}"} if back else {}
+            row |= {"Repairs": ", ".join(returning[k])}
+            row |= {"Crews' jobs": ", ".join(working[k])} if instance.format > 1 else {}
+            rows.append(row | ({"Closed ties": ", ".join(dispatch.closed)} if instance.ties else {}))
+    runs = list(_runs(rows))
+    columns = {"Period": [span(periods) for periods, _ in runs]}
+    columns |= {heading: [row[heading] or "-" for _, row in runs] for heading in rows[0]}
     _print_columns(columns, {"Repairs", "Crews' jobs", "Closed ties"})
-    _print_leftovers(summary, case)
+    _print_leftovers(summary, case, case.unrepaired)
 
 
-def _print_leftovers(summary: PlanSummary, case: Case) -> None:
-    if case.unrepaired:
-        say(f"Left unrepaired: {', '.join(case.unrepaired)}")
+def _runs(by_period: Iterable[T]) -> Iterator[tuple[range, T]]:
+    first = 0
+    for value, run in groupby(by_period):
+        yield range(first, first := first + len(list(run))), value
+
+
+def _print_leftovers(summary: PlanSummary, case: Case, unrepaired: list[str]) -> None:
+    if unrepaired:
+        say(f"Left unrepaired: {some(unrepaired, _NAMES)}")
     if case.cut_off:
-        power = f"{number(summary.power_cut_off(case))} {summary.units.power}"
-        say(f"Still cut off when the horizon ends: {power} at {counted(len(case.cut_off), 'load')}", "yellow")
+        say(f"Still cut off when the horizon ends: {wording.load_cut_off(summary, case)}", "yellow")
 
 
 def print_work_orders(orders: WorkOrders) -> None:
@@ -208,14 +215,12 @@ def print_work_orders(orders: WorkOrders) -> None:
         [
             *(str(task.crew), str(task.shift), clock.between(task.start, task.end), task.task, task.line.id),
             f"{task.line.from_node} - {task.line.to_node}",
-            ", ".join(map(str, task.helpers)),
+            task.note,
         ]
         for task in orders.tasks
     ]
     if rows:
-        console().print(
-            table(["Crew", "Shift", "When", "Task", "Line", "Between", "With crew"], rows, (0, 1))
-        )
+        console().print(table(["Crew", "Shift", "When", "Task", "Line", "Between", "Note"], rows, (0, 1)))
     else:
         say("The crews have nothing to do.")
     if orders.steps:
@@ -226,4 +231,4 @@ def print_work_orders(orders: WorkOrders) -> None:
             for at, step in enumerate(steps)
         ]
         console().print(table(["When", "Step"], rows))
-    _print_leftovers(orders.summary, orders.case)
+    _print_leftovers(orders.summary, orders.case, orders.unscheduled)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from dnres.report.plan.summary import PlanSummary
 
 _JOBS_SHOWN_UNASKED = 60
-_COMPARISON_SECONDS = 5.0
+_COMPARISON_SECONDS = 0.5
 """For the cost with no generators, or a quarter of the solve's time if that is more."""
 
 
@@ -128,11 +128,10 @@ class Planning:
         if self._interrupted:
             return 0.0
         wanted, limit = max(_COMPARISON_SECONDS, self.result.seconds / 4), self.result.options.time_limit
-        if limit is None:
-            return wanted
-        left = 1.08 * limit + 0.5 - (time.monotonic() - self._started)
+        if limit is not None:
+            wanted = min(wanted, 1.08 * limit + 0.5 - (time.monotonic() - self._started) - self._finishing)
         # However soon it stops, a plan must be put together and verified, as the first one was.
-        return min(wanted, left - self._finishing) if left > 3 * self._finishing else 0.0
+        return wanted if wanted > 2 * self._finishing else 0.0
 
     def exit(self) -> NoReturn:
         raise typer.Exit(130 if self._interrupted else 0 if self.result.has_plan else 3)

@@ -5,7 +5,7 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dnres.report.plan.crews import Job, assign_crews
+from dnres.report.plan.crews import Job, assign_crews, spare_jobs
 from dnres.result import Repair
 
 
@@ -50,3 +50,9 @@ def test_crews_share_a_line_and_pause_one_only_when_they_must():
     assert jobs_for({"A": 2}, {"A": 2}, [0, 10**9, 10**9]) == [Job(1, "A", 1, 2, True)]
     paused = jobs_for({"A": 3, "B": 2}, {"A": 2, "B": 1}, [0, 1, 1, 1])
     assert paused == [Job(1, "A", 1, 1, False), Job(1, "B", 2, 2, True), Job(1, "A", 3, 3, True)]
+
+
+def test_spare_jobs_wait_for_a_crew_that_is_free_and_on_hand():
+    planned, crews = [Job(1, "planned", 1, 2, finishes=True)], [0, 1, 1, 1, 2, 2]
+    jobs = spare_jobs(planned, {"long": 2, "short": 1, "too long": 3, "other": 2}, crews)
+    assert [job[:4] for job in jobs] == [(1, "short", 3, 3), (1, "long", 4, 5), (2, "other", 4, 5)]

@@ -67,7 +67,7 @@ def test_the_terminal(summary, capsys):
         "7.5 of 40 at the peak, and 60 customer-hours",
         "G 3 1,000 kW 7.00 3.00 27.01000, -81.97000",
         "load still cut off from the grid in 1 of 2 scenarios. The most is in bad: 1,000 kW at 2 loads",
-        "2 0.00 1,000 kW - 1: B T 3-4 0.00 1,000 kW B 1: B -",
+        "2 0.00 1,000 kW - 1: B T 3 0.00 1,000 kW B 1: B - 4 0.00 1,000 kW - - -",
     ):
         assert expected in printed
 

@@ -113,5 +113,5 @@ class CaseReader:
         # Where the grid is not back yet, ask what it would reach through any sound tie.
         live = instance.grid_period(scenario) < instance.horizon
         closed = frozenset(schedule.dispatch[-1].closed if live else self.network.ties)
-        reached = set(self.network.on_grid(State(out, closed, live=True)).nodes)
+        reached = self.network.reach(State(out, closed, live=True)).on_grid
         return [load for load in instance.loads if load.node not in reached]

@@ -80,3 +80,21 @@ def _posts(
         heapq.heapreplace(longest, (units + 1, line))
         wanted.append(line)
     return posts | dict(zip((crew for crew in count(1) if crew not in posts), wanted, strict=False))
+
+
+def spare_jobs(planned: Sequence[Job], work: Mapping[str, int], crews: Sequence[int]) -> list[Job]:
+    """Jobs on the lines of `work`, the shortest first, for crews that have done their part of the plan."""
+    done = {job.crew: job.last for job in sorted(planned, key=lambda job: job.last)}
+    most = min(max(crews), max(done, default=0) + len(work))
+    free, jobs = sorted((done.get(crew, 0) + 1, crew) for crew in range(1, most + 1)), []
+    for line in sorted(work, key=work.__getitem__):
+        while free:
+            first, crew = heapq.heappop(free)
+            if (end := first + work[line]) > len(crews):
+                continue  # No later line fits either.
+            if min(crews[first:end]) >= crew:
+                jobs.append(Job(crew, line, first, end - 1, finishes=True))
+                heapq.heappush(free, (end, crew))
+                break
+            heapq.heappush(free, (first + 1, crew))
+    return jobs

@@ -139,6 +139,11 @@ class PlanSummary:
     def power_cut_off(self, case: Case) -> float:
         return sum(load.p for load in case.cut_off) * self.units.per_unit
 
+    def power_carried(self, case: Case) -> float:
+        """Of that, what DERs supply."""
+        served = case.schedule.dispatch[-1].served
+        return sum(load.p * served.get(load.node, 0.0) for load in case.cut_off) * self.units.per_unit
+
     @cached_property
     def failure_shares(self) -> dict[str, float]:
         shares: dict[str, float] = defaultdict(float)

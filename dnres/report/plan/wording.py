@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from dnres.errors import some
 from dnres.instance import Instance
+from dnres.report.plan.case import Case
 from dnres.report.plan.summary import PlanSummary
 from dnres.report.plan.units import counted, number, percent
 from dnres.report.plan.worth import FRESH, Worth
@@ -94,16 +95,19 @@ def crew_counts(instance: Instance) -> str:
     return counted(instance.crews, "repair crew") + (f" ({some(later, 3)})" if later else "")
 
 
+def load_cut_off(summary: PlanSummary, case: Case) -> str:
+    power, carried = number(summary.power_cut_off(case)), number(summary.power_carried(case))
+    share = {"0": "none", power: "all"}.get(carried, f"{carried} {summary.units.power}")
+    loads = counted(len(case.cut_off), "load")
+    return f"{power} {summary.units.power} at {loads}, of which generators carry {share}"
+
+
 def cut_off_warning(summary: PlanSummary) -> str | None:
     """The model restores everything at the horizon, which this plan may not have earned."""
-    instance, units = summary.instance, summary.units
-    said = []
+    instance, said = summary.instance, []
     if cases := [case for case in summary.cases if case.cut_off]:
         worst = max(cases, key=summary.power_cut_off)
-        amount = (
-            f"{number(summary.power_cut_off(worst))} {units.power} at {counted(len(worst.cut_off), 'load')}, "
-            f"with {counted(len(worst.unrepaired), 'line')} still down"
-        )
+        amount = f"{load_cut_off(summary, worst)}, with {counted(len(worst.unrepaired), 'line')} still down"
         where = f" in {len(cases):,} of {len(summary.cases):,} scenarios. The most is in {worst.scenario.id}"
         where *= len(summary.cases) > 1
         said.append(f"The horizon ends with load still cut off from the grid{where}: {amount}.")
@@ -112,8 +116,15 @@ def cut_off_warning(summary: PlanSummary) -> str | None:
         said.append(f"In {counted(late, 'scenario')}, the grid itself is not back when the horizon ends.")
     if not said:
         return None
-    remedy = "Lengthen the horizon" if summary.grid_returns else "Let the grid return within a longer horizon"
-    return " ".join([*said, f"No cost is counted after period {instance.horizon - 1}. {remedy} to count it."])
+    if not summary.grid_returns:
+        remedy = "Let the grid return within a longer horizon to count it."
+    elif not late and not any(case.schedule.period_costs[-1] > 1e-9 for case in cases):
+        return " ".join([*said, "Load on a generator costs nothing here, so the plan leaves those repairs."])
+    elif summary.result.status == "optimal":
+        remedy = "Lengthen the horizon to count it."
+    else:
+        remedy = "A longer solve may restore more, and a longer horizon counts the rest."
+    return " ".join([*said, f"No cost is counted after period {instance.horizon - 1}.", remedy])
 
 
 def uncalibrated_warning(instance: Instance) -> str | None:

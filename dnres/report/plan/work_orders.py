@@ -20,7 +20,7 @@ from dnres.report.csv_file import Table, column, write_csv
 from dnres.report.page import render_page
 from dnres.report.plan import wording
 from dnres.report.plan.case import Case
-from dnres.report.plan.crews import Job
+from dnres.report.plan.crews import Job, spare_jobs
 from dnres.report.plan.places import Places
 from dnres.report.plan.summary import PlanSummary
 from dnres.report.plan.units import Units, counted, number, percent, span
@@ -84,6 +84,14 @@ class Task(NamedTuple):
     task: str
     helpers: list[int]
     """The other crews that are there at the time."""
+    spare: bool
+    """Whether the plan does without the line."""
+
+    @property
+    def note(self) -> str:
+        if self.spare:
+            return "leave it isolated"
+        return f"with crew {', '.join(map(str, self.helpers))}" if self.helpers else ""
 
 
 class Step(NamedTuple):
@@ -100,12 +108,23 @@ class WorkOrders:
         self.instance, self.places = summary.instance, Places(summary.instance)
 
     @cached_property
+    def spare(self) -> dict[str, Job]:
+        """By line. Crews do not stand idle while there is damage, though the plan gains nothing by it."""
+        work = {line: self.case.work[line] for line in self.case.unrepaired}
+        return {job.line: job for job in spare_jobs(self.case.jobs, work, self.instance.crews_by_period)}
+
+    @property
+    def unscheduled(self) -> list[str]:
+        return [line for line in self.case.unrepaired if line not in self.spare]
+
+    @cached_property
     def tasks(self) -> list[Task]:
         """By crew, then time."""
+        jobs = sorted([*self.case.jobs, *self.spare.values()], key=lambda job: (job.crew, job.first))
         on_line: defaultdict[str, list[Job]] = defaultdict(list)
-        for job in self.case.jobs:
+        for job in jobs:
             on_line[job.line].append(job)
-        return [task for job in self.case.jobs for task in self._by_shift(job, on_line[job.line])]
+        return [task for job in jobs for task in self._by_shift(job, on_line[job.line])]
 
     def _by_shift(self, job: Job, on_line: list[Job]) -> Iterator[Task]:
         clock, length = self.clock, self.clock.units.per_period
@@ -121,8 +140,8 @@ class WorkOrders:
                 for other in on_line
                 if min(end, (other.last + 1) * length) - max(start, other.first * length) > 1e-9 * length
             }
-            helpers = sorted(there - {job.crew})
-            yield Task(job.crew, shift, start, end, self.instance.branches[job.line], task, helpers)
+            line, helpers = self.instance.branches[job.line], sorted(there - {job.crew})
+            yield Task(job.crew, shift, start, end, line, task, helpers, job.line in self.spare)
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -133,14 +152,14 @@ class WorkOrders:
         held: dict[str, int] = {}
         for periods, state, dispatch in operating_states(instance, case.scenario, case.schedule):
             period = periods.start
-            on_grid = set(network.on_grid(state).nodes)
+            on_grid = network.reach(state).on_grid
             islanded = {der for der, node in self.summary.result.allocation.items() if node not in on_grid}
             wanted = {der for der in islanded if dispatch.ders[der].p > 1e-9}
             steps += [
                 self._der_step(period, "stop", der, der in islanded) for der in sorted(running - wanted)
             ]
             steps += self._line_steps(period, "open", "Open tie {}", before.closed - state.closed)
-            allowed = self._allowances(state, dispatch, wanted)
+            allowed = self._allowances(state, dispatch, on_grid, wanted)
             less = {node: share for node, share in allowed.items() if share < held.get(node, 100)}
             more = {node: share for node, share in allowed.items() if share > held.get(node, 100)}
             steps += _load_steps(period, "hold", less)
@@ -166,10 +185,12 @@ class WorkOrders:
         node = self.summary.result.allocation[der]
         return Step(period, action, f"{action.capitalize()} generator {der} at {node}{why}")
 
-    def _allowances(self, state: State, dispatch: Dispatch, running: set[str]) -> dict[str, int]:
+    def _allowances(
+        self, state: State, dispatch: Dispatch, on_grid: set[str], running: set[str]
+    ) -> dict[str, int]:
         """The percentage that each load with a source may draw. Rounding up could overload a DER."""
-        reached: set[str] = set()
-        for node in (self.instance.substation, *(self.summary.result.allocation[der] for der in running)):
+        reached = set(on_grid)
+        for node in (self.summary.result.allocation[der] for der in running):
             if node not in reached:
                 reached.update(self.case.network.part(node, state).nodes)
         nodes = (load.node for load in self.instance.loads if load.node in reached)
@@ -204,15 +225,14 @@ class WorkOrders:
         yield ["crew", "shift", *times, "when", "action", "line", "from", "to", "note", *places.columns]
         for task in self.tasks:
             line, when = task.line, clock.between(task.start, task.end)
-            note = f"with crew {', '.join(map(str, task.helpers))}" if task.helpers else None
-            what = [task.task.lower(), line.id, line.from_node, line.to_node, note]
+            what = [task.task.lower(), line.id, line.from_node, line.to_node, task.note]
             yield [task.crew, task.shift, task.start, task.end, when, *what, *places.cells(line.from_node)]
         for period, action, text, switched in self.steps:
             ends = [switched.id, switched.from_node, switched.to_node] if switched else [None] * 3
             start = period * length
             when_and_what = [clock.shift_at(start), start, None, clock.at(start), action, *ends, text]
             yield [None, *when_and_what, *places.cells(ends[1])]
-        for line in map(self.instance.branches.__getitem__, self.case.unrepaired):
+        for line in map(self.instance.branches.__getitem__, self.unscheduled):
             what = ["unscheduled", line.id, line.from_node, line.to_node, None]
             yield [*[None] * 5, *what, *places.cells(line.from_node)]
 
@@ -226,9 +246,6 @@ def _load_steps(period: int, action: str, shares: dict[str, int]) -> list[Step]:
     for share, nodes in sorted(by_share.items()):
         loads = f"load{'s' * (len(nodes) > 1)} {', '.join(nodes)}"
         partly = f"Curtail {loads} to {share}%" if action == "hold" else f"Raise {loads} to {share}%"
-        steps.append(
-            Step(
-                period, action, {0: f"Hold off {loads}", 100: f"Switch on {loads} in full"}.get(share, partly)
-            )
-        )
+        text = {0: f"Hold off {loads}", 100: f"Switch on {loads} in full"}.get(share, partly)
+        steps.append(Step(period, action, text))
     return steps

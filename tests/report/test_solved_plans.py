@@ -1,0 +1,70 @@
+"""What the views say of plans that the search makes for random format 2 instances."""
+
+import itertools
+import re
+
+import pytest
+
+import dnres
+from dnres.checker.schedule import operating_states
+from dnres.checker.topology import Network, State
+from dnres.report.plan import summarise
+from dnres.report.plan.work_orders import Clock, WorkOrders
+from dnres.report.plan.worth import worth_of
+from tests.strategies import restoration_document
+
+SEEDS = range(30)
+LOAD_ORDER = re.compile(r".* loads? (.*?)(?: to (\d+)%| in full)?")
+
+
+@pytest.fixture(scope="module")
+def summaries():
+    return [summarise(dnres.solve(dnres.load(restoration_document(seed)))) for seed in SEEDS]
+
+
+def test_the_range_without_a_solve_holds_the_cost_with_no_generators(summaries):
+    ranges = 0
+    for summary in summaries:
+        cost, quick = dnres.evaluate(summary.instance, {}, gap=0).objective, worth_of(summary)
+        assert quick.without.low - 1e-6 <= cost <= quick.without.high + 1e-6
+        assert worth_of(summary, 60).without == pytest.approx((cost, cost))
+        ranges += not quick.proven
+    assert ranges
+
+
+def test_orders_name_every_load_that_must_not_draw_in_full(summaries):
+    named = 0
+    for summary in summaries:
+        for case in summary.cases:
+            steps, allowed = WorkOrders(summary, case, Clock.of(summary.instance)).steps, {}
+            for periods, state, dispatch in operating_states(case.instance, case.scenario, case.schedule):
+                for step in steps:
+                    if step.period == periods.start and (order := LOAD_ORDER.fullmatch(step.text)):
+                        share = int(order[2] or 100 * (step.action == "pick_up"))
+                        allowed |= dict.fromkeys(order[1].split(", "), share)
+                running = [
+                    summary.result.allocation[der] for der, out in dispatch.ders.items() if out.p > 1e-9
+                ]
+                live = {
+                    n
+                    for root in (case.instance.substation, *running)
+                    for n in case.network.part(root, state).nodes
+                }
+                for node in live & {load.node for load in summary.loads}:
+                    assert allowed.get(node, 100) == pytest.approx(100 * dispatch.served.get(node, 0), abs=1)
+            named += len(allowed)
+    assert named
+
+
+def test_the_quick_reach_agrees_with_a_walk_in_every_state():
+    for seed in SEEDS:
+        instance = dnres.load(restoration_document(seed, max_ties=3))
+        network, failed = Network(instance), instance.scenarios[0].failed[:3]
+        for out, closed, live in itertools.product(_subsets(failed), _subsets(network.ties), (False, True)):
+            parts = [network.part(node, State(out, closed, live)) for node in instance.tree.nodes]
+            walked = set(parts[0].nodes), any(part.loop for part in parts)
+            assert network.reach(State(out, closed, live)) == walked
+
+
+def _subsets(names):
+    return [frozenset(some) for size in range(len(names) + 1) for some in itertools.combinations(names, size)]
