@@ -54,5 +54,5 @@ def _last_repair(feeder: FeederData, wanted: xr.DataArray) -> xr.DataArray:
     """Or the grid's return, if that comes later."""
     settled, failures = _settled(feeder), wanted.sum("edge")
     work_left = (feeder.work * wanted).sum("edge") - feeder.crews.cumsum()[settled.values]
-    last = settled + work_left.clip(min=failures) * (feeder.crews[-1] > 0)
+    last: xr.DataArray = settled + work_left.clip(min=failures) * (feeder.crews[-1] > 0)
     return last.where(failures > 0, feeder.grid_period * feeder.grid_returns)

@@ -32,7 +32,8 @@ def start_values(instance: Instance, model: linopy.Model, plan: Plan) -> dict[st
                 closed[number, dispatch.period :] = feeder.index["edge"].isin(dispatch.closed)
     values = {"down": down.copy(data=out | feeder.never_serves.values), "shed": shed.copy(data=dark)}
     if "closed" in model.variables:
-        serving = feeder.in_service(out, closed, live := (feeder.grid_period <= down["period"]).values)
+        live = feeder.grid_period.values[:, None] <= np.arange(down.sizes["period"])
+        serving = feeder.in_service(out, closed, live)
         values["closed"] = down.copy(data=serving)
         if "grid" in model.variables:
             on_grid = (feeder.parts(serving) == 0) & live[..., None]

@@ -22,7 +22,7 @@ def cut_into_zones(feeder: FeederData) -> Blocks:
     # A sound tie makes up for an outage, so only those count that still part the feeder.
     parting = Blocks(feeder, feeder.out_at_start | feeder.at_substation, "zone").is_link
     load = feeder.tree_sides("load", feeder.field("load", "p"))
-    divides = xr.where(feeder.grid_returns & feeder.failed, load.below, np.minimum(load.above, load.below))
+    divides = load.below.where(feeder.grid_returns & feeder.failed, np.minimum(load.above, load.below))
     if feeder.instance.ties:  # Through a tie, even a line with no load beyond it can lead to some.
         divides = divides + feeder.on_loop * 1e-9
     cut_off = (parting * divides).transpose("scenario", "edge")
