@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from statistics import pstdev
@@ -52,13 +53,17 @@ def read_positions(path: Path, decimal: str | None, axes: Axes | None) -> tuple[
     positions, unread = {}, []
     for number, row in enumerate(rows, start + 1):
         try:
-            positions[row[bus_at].lower()] = {axis: notation.number(row[at]) for axis, at in columns.items()}
+            positions[_folded(row[bus_at])] = {axis: notation.number(row[at]) for axis, at in columns.items()}
         except AmbiguousNumberError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
         except (ValueError, IndexError):
             if (positions or start) and any(row):  # What comes before the first position is a title.
                 unread.append(str(number))
     return positions, unread
+
+
+def _folded(bus: str) -> str:
+    return unicodedata.normalize("NFC", bus.lower())
 
 
 def _fields(line: str, width: int = 3) -> list[str]:
@@ -91,7 +96,12 @@ def place_buses(network: Network, path: Path, decimal: str | None, axes: Axes | 
     positions, unread = read_positions(path, decimal, axes)
     network.note(f"Skipped lines of {path.name} that are not a bus and two numbers", unread)
     buses = dict.fromkeys(bus for branch in network.branches for bus in branch.ends)
-    placed = {bus: positions[bus.lower()] for bus in buses if bus.lower() in positions}
+    placed = {bus: positions[key] for bus in buses if (key := _folded(bus)) in positions}
+    if placed and not axes and len(placed) < len(buses):
+        known = set(map(_folded, placed))
+        network.note(
+            f"Skipped names in {path.name} that are no bus", [n for n in positions if n not in known]
+        )
     network.positions |= placed
     return len(placed)
 

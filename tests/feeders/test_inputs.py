@@ -113,6 +113,11 @@ def test_a_header_is_honoured_in_any_order(tmp_path, text):
     assert places(read("plain.dss", coordinates=tmp_path / "places.csv")) == {"s": (18.25, -66.5)}
 
 
+def test_a_name_that_is_no_bus_is_reported(tmp_path):
+    (tmp_path / "places.csv").write_text("S,1,2\naa,3,4")
+    assert noted(read("plain.dss", coordinates=tmp_path / "places.csv"), "no bus (1): aa")
+
+
 def test_latitude_first_without_a_header_needs_the_option(tmp_path):
     (path := tmp_path / "places.csv").write_text(
         (INPUTS / "latitude-first.csv").read_text().partition("\n")[2]

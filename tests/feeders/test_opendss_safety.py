@@ -4,7 +4,7 @@ import pytest
 
 from dnres.feeders import import_feeder
 from dnres.feeders.opendss import permitted
-from dnres.feeders.opendss.script import new_engine
+from dnres.feeders.opendss.engine import new_engine
 from tests.feeders.measures import noted, total_kw
 
 pytestmark = pytest.mark.usefixtures("opendss")

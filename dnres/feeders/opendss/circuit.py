@@ -12,16 +12,15 @@ import numpy as np
 
 from dnres.errors import InputError
 from dnres.feeders.coordinates import place_buses
-from dnres.feeders.network import KM_PER_UNIT, LEAD_KM, Branch, Demand, Network, PowerFlow, significant
+from dnres.feeders.network import Branch, Demand, Network, PowerFlow
 from dnres.feeders.opendss import flows, permitted
+from dnres.feeders.opendss.engine import each, engine_message, new_engine, properties, terminal_buses
 from dnres.feeders.opendss.equivalent import EARTH, Element, equivalent_branches, live_share, shunt_kvar
-from dnres.feeders.opendss.flows import each
-from dnres.feeders.opendss.script import Script, engine_message, new_engine, properties
+from dnres.feeders.opendss.lines import line_branches
+from dnres.feeders.opendss.script import Script
 from dnres.feeders.options import ImportOptions
 from dnres.processes import survived
 
-_UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
-_JUMPER_OHMS = 0.002
 _WITHOUT_EFFECT = ("monitor.", "fmonitor.", "dynamicexp.")
 _COORDINATE_FILE = re.compile(r"coord|bus_?xy", re.IGNORECASE)
 _TRIPPED = re.compile(
@@ -94,10 +93,10 @@ def _read_circuit(
 ) -> dict[str, dict[int, float]] | None:
     """Returns the voltages to check against. Each power flow leaves the circuit further from the script's."""
     network.name = engine.Circuit.Name()
-    network.sources = [_buses(engine)[0] for _ in each(engine.Vsources) if not _is_open(engine)]
+    network.sources = [terminal_buses(engine)[0] for _ in each(engine.Vsources) if not _is_open(engine)]
     loads = _loads(engine, script, network)
     network.note("Assumed the neutral tap of transformers that are set to another", flows.reset_taps(engine))
-    elements = list(_elements(engine, _line_branches(engine, script, network, options)))
+    elements = list(_elements(engine, line_branches(engine, script, network, options)))
     shunts = [element for element in elements if len(element.buses) == 1]
     flows.strip(engine, [shunt.branch.id for shunt in shunts if not shunt.earths_a_neutral])
     light = flows.light_load_voltages(engine, {load.name: load.kva for load, _ in loads})
@@ -119,10 +118,6 @@ def _read_circuit(
     }
 
 
-def _buses(engine: Any) -> list[str]:
-    return [bus.partition(".")[0].lower() for bus in engine.CktElement.BusNames()]
-
-
 def _is_open(engine: Any) -> bool:
     """Whether each phase of the active element is open at one end or the other."""
     element = engine.CktElement
@@ -137,7 +132,7 @@ def _loads(engine: Any, script: Script, network: Network) -> list[tuple[Demand, 
     stated = any("numcust" in properties for properties in script.stated.values())
     for _ in each(loads):
         if not _is_open(engine):
-            name, bus, phases = loads.Name(), _buses(engine)[0], element.NumPhases()
+            name, bus, phases = loads.Name(), terminal_buses(engine)[0], element.NumPhases()
             nodes = [f"{bus}.{node}" if node else EARTH for node in element.NodeOrder()]
             legs = [
                 ("", "")
@@ -164,7 +159,7 @@ def _read_generation(engine: Any, network: Network) -> None:
     ):
         for _ in each(collection):
             kw = float(engine.Properties.Value(rating))
-            found.append(Demand(engine.CktElement.Name().lower(), _buses(engine)[0], kw))
+            found.append(Demand(engine.CktElement.Name().lower(), terminal_buses(engine)[0], kw))
     network.drop("current sources", [engine.Isource.Name() for _ in each(engine.Isource)])
 
 
@@ -185,7 +180,7 @@ def _elements(engine: Any, lines: dict[str, Branch]) -> Iterator[Element]:
     node_names = [EARTH, *map(str.lower, engine.Circuit.YNodeOrder())]
     for name in names:
         engine.Circuit.SetActiveElement(name)
-        buses = list(dict.fromkeys(_buses(engine)))
+        buses = list(dict.fromkeys(terminal_buses(engine)))
         # A reactor or a series capacitor is, like a transformer, plant that no wind brings down.
         branch = lines.get(name) or Branch(name, (buses[0], buses[:2][-1]), 0j, "transformer")
         nodes = [node_names[reference] for reference in active.NodeRef()]
@@ -194,63 +189,6 @@ def _elements(engine: Any, lines: dict[str, Branch]) -> Iterator[Element]:
             yield Element(replace(branch, closed=name not in opened), buses, nodes, matrix)
     for name in opened:
         engine.Circuit.Disable(name)
-
-
-def _line_branches(
-    engine: Any, script: Script, network: Network, options: ImportOptions
-) -> dict[str, Branch]:
-    lines, branches, unitless, long_switches, exposed, jumpers = engine.Lines, {}, [], [], [], []
-    code_units = {engine.LineCodes.Name(): _UNITS[engine.LineCodes.Units()] for _ in each(engine.LineCodes)}
-    cables = _cable_geometries(engine)
-    for name in lines.AllNames() if lines.Count() else ():
-        lines.Name(name)
-        stated, (one, other) = script.stated.get(f"line.{name}", {}), _buses(engine)
-        # The engine takes some types, such as swt_disc, for overhead.
-        of_code = script.stated.get(f"linecode.{lines.LineCode()}", {})
-        line_type = (of_code | stated).get("linetype") or engine.Properties.Value("linetype").lower()
-        unit = (
-            _UNITS[lines.Units()]
-            or ("m" if lines.Geometry() or lines.Spacing() else _unit(stated.get("units", "")))
-            or code_units.get(lines.LineCode())
-        )
-        km = significant(lines.Length() * KM_PER_UNIT[unit or options.length_unit], 9)
-        is_long, is_gear = km > LEAD_KM and "length" in stated, line_type.startswith(("swt", "bus"))
-        if not unit and km > LEAD_KM and not lines.IsSwitch() and _is_jumper(lines):
-            jumpers.append(name)
-            is_gear, is_long = True, False
-        if is_gear or (lines.IsSwitch() and not (is_long and unit)):
-            long_switches += [name] if is_long else []
-            branches[f"line.{name}"] = Branch(name, (one, other), 0j, "switch")
-            continue
-        exposed += [name] if lines.IsSwitch() else []
-        unitless += [] if unit else [name]
-        buried = line_type.startswith("ug") or lines.Geometry() in cables
-        buried = buried or not stated.keys().isdisjoint(("cncables", "tscables"))
-        code = lines.LineCode() or lines.Geometry()
-        branches[f"line.{name}"] = Branch(name, (one, other), 0j, "line", None, km, buried, code)
-    network.note("Took lines with no unit and almost no impedance for jumpers, which cannot fail", jumpers)
-    network.note("Took switches that have a length for lines, which can fail", exposed)
-    network.note("Assumed that switches and busbars cannot fail, though they state a length", long_switches)
-    if not options.given("length_unit"):
-        network.note(f"Assumed {options.length_unit} for lengths without a unit; see --length-unit", unitless)
-    return branches
-
-
-def _is_jumper(line: Any) -> bool:
-    ohms = abs(complex(line.RMatrix()[0], line.XMatrix()[0])) * line.Length()
-    return bool(line.Length() <= 1 and ohms < _JUMPER_OHMS)
-
-
-def _unit(word: str) -> str | None:
-    """OpenDSS reads two letters of a unit, so that `mile` and `meter` serve."""
-    return "m" if word[:2] == "me" else next((u for u in KM_PER_UNIT if u[:2] == word[:2]), None)
-
-
-def _cable_geometries(engine: Any) -> set[str]:
-    """The line geometries that are made of concentric-neutral or tape-shield cable."""
-    cables = {kind.Name() for kind in (engine.CNData, engine.TSData) for _ in each(kind)}
-    geometries = engine.LineGeometries
-    return {geometries.Name() for _ in each(geometries) if cables.intersection(geometries.Conductors())}
 
 
 def _read_coordinates(script: Script, network: Network, folder: Path, options: ImportOptions) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -11,17 +10,10 @@ import numpy as np
 
 from dnres.errors import some
 from dnres.feeders.network import LIGHT_LOAD
+from dnres.feeders.opendss.engine import each
 from dnres.feeders.opendss.equivalent import LIVE_VOLTS
 
 SERIES = ("line.", "transformer.", "autotrans.", "reactor.", "capacitor.")
-
-
-def each(collection: Any) -> Iterator[None]:
-    """Make each enabled element of a class the active one in turn."""
-    more = collection.First()
-    while more:
-        yield
-        more = collection.Next()
 
 
 def _disable_generation(engine: Any) -> None:

@@ -8,14 +8,13 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from contextlib import chdir, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dnres.errors import InputError, import_extra
+from dnres.errors import InputError
 from dnres.feeders.network import unused_name
 from dnres.feeders.opendss import permitted
+from dnres.feeders.opendss.engine import engine_message, properties
 from dnres.feeders.opendss.syntax import Parameter, expand, locate, parse, quoted, statements
 from dnres.files import MAX_FILE_BYTES
 
@@ -35,26 +34,6 @@ _SKIPPED = "Skipped commands that do not define the circuit"
 _RESHAPING = "Warning: skipped what would reshape the circuit; save it from OpenDSS first"
 _UNSAFE = "Skipped properties that write a file or load a library"
 _NO_FILE = "Warning: skipped values in files that cannot be found"
-
-
-def new_engine() -> Any:
-    """An engine of our own, so that a caller's circuit is left alone."""
-    with chdir("."):  # A new engine moves the process to the folder in which the library was loaded.
-        engine = import_extra("opendssdirect", "opendss", "Reading OpenDSS").NewContext()
-    engine.Basic.AllowForms(False)
-    return engine
-
-
-@cache
-def properties() -> dict[str, tuple[str, ...]]:
-    """The properties of each permitted class, in the engine's order."""
-    engine, names = new_engine(), {}
-    engine.Text.Command("new circuit.probe")
-    for kind in sorted(permitted.CLASSES):
-        with suppress(engine.DSSException):  # A control objects to having nothing to control.
-            engine.Text.Command(f"new {kind}.probe")
-        names[kind] = tuple(map(str.lower, engine.Element.AllPropertyNames()))
-    return names | {"circuit": names["vsource"]}
 
 
 class Script:
@@ -322,7 +301,3 @@ def _argument(command: str, parameters: list[Parameter]) -> str:
     if not parameters:
         raise ValueError(f"{command} needs a name")
     return parameters[0].value
-
-
-def engine_message(error: Exception) -> str:
-    return " ".join(str(error.args[-1]).split()).rpartition("Error Description: ")[2][:400]
