@@ -14,7 +14,9 @@ _LIMITS_SHOWN = 10
 
 def _power(instance: Instance, per_unit: float, unit: str = "kW") -> str:
     return (
-        f"{amount(1000 * instance.base_mva * per_unit)} {unit}" if instance.base_mva else f"{per_unit:.5g} pu"
+        f"{amount(1000 * instance.base_mva * per_unit)} {unit}"
+        if instance.base_mva
+        else f"{round(per_unit, 12):.5g} pu"
     )
 
 

@@ -139,6 +139,8 @@ def _print_ties(summary: PlanSummary) -> None:
         }
         _print_columns(columns, {"Tie", "Between"})
         _print_more(len(uses))
+        if caution := wording.tie_caution(summary.cases):
+            say(caution)
     elif summary.instance.ties:
         say("\nNo tie is ever closed.")
 

@@ -64,6 +64,7 @@ def test_the_terminal(summary, capsys):
         "Objective 235.00",
         "Expected cost 160.00 sites 7.00 + DER rent 3.00 + lost load 150.00",
         "CVaR 300.00",
+        "a feed through ties can sag",
         "7.5 of 40 at the peak, and 60 customer-hours",
         "G 3 1,000 kW 7.00 3.00 27.01000, -81.97000",
         "load still cut off from the grid in 1 of 2 scenarios. The most is in bad: 1,000 kW at 2 loads",

@@ -65,6 +65,12 @@ class Case:
         events = [self.schedule.dispatch[-1].period, *(repair.period for repair in self.schedule.repairs)]
         return max(*events, self.grid_period if self.grid_period < self.instance.horizon else 0)
 
+    @property
+    def closes_ties_under_grid(self) -> bool:
+        return any(
+            dispatch.closed and during[-1] >= self.grid_period for dispatch, during in self.schedule.spans()
+        )
+
     @cached_property
     def jobs(self) -> list[Job]:
         return assign_crews(self.schedule.repairs, self.work, self.instance.crews_by_period)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from dnres.errors import some
 from dnres.instance import Instance
@@ -125,6 +125,14 @@ def cut_off_warning(summary: PlanSummary) -> str | None:
     else:
         remedy = "A longer solve may restore more, and a longer horizon counts the rest."
     return " ".join([*said, f"No cost is counted after period {instance.horizon - 1}.", remedy])
+
+
+def tie_caution(cases: Iterable[Case]) -> str:
+    if any(case.closes_ties_under_grid for case in cases):
+        return (
+            "The model has no voltage on the grid, where a feed through ties can sag; see dnres verify --ac."
+        )
+    return ""
 
 
 def uncalibrated_warning(instance: Instance) -> str | None:

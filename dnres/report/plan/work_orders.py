@@ -233,7 +233,7 @@ class WorkOrders:
             when_and_what = [clock.shift_at(start), start, None, clock.at(start), action, *ends, text]
             yield [None, *when_and_what, *places.cells(ends[1])]
         for line in map(self.instance.branches.__getitem__, self.unscheduled):
-            what = ["unscheduled", line.id, line.from_node, line.to_node, None]
+            what = ["unscheduled", line.id, line.from_node, line.to_node, ""]
             yield [*[None] * 5, *what, *places.cells(line.from_node)]
 
 
