@@ -11,8 +11,8 @@ OTHER_MACHINE = MACHINE.model_copy(update={"cpu": "Another CPU"})
 MILP = {"solver": "highs", "versions": {"highs": "1.15"}}
 HEURISTIC = {"status": "feasible", "bound": None, "gap": None}
 EARLY = {"objective": 857, "trace": [(0, 16000, None), (20, 857, None)]}
-JUST_IN_TIME = {"objective": 857, "trace": [(0, 16000, None), (55, 857, None)]}
-AT_THE_END = {"objective": 857, "trace": [(0, 16000, None), (59.99, 857, None)]}
+JUST_IN_TIME = {"objective": 857, "trace": [(0, 16000, None), (50, 857, None)]}
+AT_THE_END = {"objective": 857, "trace": [(0, 16000, None), (57, 857, None)]}
 
 
 def findings(base, new, **rules):
@@ -39,6 +39,9 @@ def findings(base, new, **rules):
         (timed_out(**JUST_IN_TIME), timed_out(objective=20000), ["lost solve"]),
         (timed_out(**EARLY), timed_out(objective=16000, stalled_seconds=50), ["(lost solve)"]),
         (timed_out(**EARLY), timed_out(objective=16000, calibration_seconds=0.1), ["(lost solve)"]),
+        (timed_out(objective=857), timed_out(objective=1000), ["lost solve"]),
+        (timed_out(objective=857), timed_out(objective=1000, stalled_seconds=15), ["(lost solve)"]),
+        (timed_out(objective=857), timed_out(objective=16000, stalled_seconds=45), ["lost solve"]),
         (measured(seconds=55), timed_out(objective=16000), ["lost solve", "(lost solve)"]),
         (measured(seconds=55), unanswered("time_limit"), ["lost solve", "(lost solve)"]),
         (timed_out(), timed_out(solve_seconds=70, trace=[]), ["(changed)"]),

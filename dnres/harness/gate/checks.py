@@ -9,13 +9,15 @@ from typing import Literal, NamedTuple
 from dnres.harness.judging import progress
 from dnres.harness.judging.verdicts import Judged, exceeds, proves
 from dnres.harness.records import BREAKDOWNS, Measurement
+from dnres.harness.scoring.scores import RESOLUTION
 
 Kind = Literal["wrong answer", "lost solve", "missing run", "more work", "slowdown", "skipped", "changed"]
 
 NEAR_LIMIT = 2 / 3
 """A solve that used more of its time limit than this can be lost by chance."""
 WORSE_PLAN = 0.01
-_HANDING_IN = 0.98
+_HANDING_IN = 0.9
+"""A plan reported after this share of a run is taken for its answer, and not for a late improvement."""
 MODEL_SIZE = ("columns", "rows", "nonzeros", "binaries", "integers")
 """Counters that no solver's choices affect."""
 
@@ -95,19 +97,20 @@ def _worse_in_the_same_time(base: list[Measurement], new: list[Measurement], noi
     before = max(run.objective or 0.0 for run in base)
     if exceeds(now, before * (1 + noise.plan_tolerance)):
         seconds = min(run.time_limit - run.stalled_seconds for run in new) / noise.slowness
-        sure = max(_sure_cost(run, NEAR_LIMIT * seconds + run.stalled_seconds) for run in base)
+        sure = max(_sure_cost(run, seconds) for run in base)
         fails = exceeds(now, sure * (1 + noise.plan_tolerance))
-        excuse = "" if fails else ", but the baseline too needed most of that time to do better"
+        excuse = "" if fails else ", but a slower or busier machine can explain that"
         yield Issue("lost solve", _rise(before, now) + excuse, fails)
 
 
 def _sure_cost(run: Measurement, seconds: float) -> float:
-    """What it had by then, or its first plan. One that reports no improvement is held to its last."""
+    """What it can be relied on to reach with so many seconds of a core."""
     steps = progress.plans(run)
-    if not any(found < _HANDING_IN * run.seconds for found, _ in steps[1:]):
-        return steps[-1][1]
-    cost = progress.cost_at(run, seconds)
-    return steps[0][1] if cost is None else cost
+    if any(found < _HANDING_IN * run.seconds for found, _ in steps[1:]):
+        cost = progress.cost_at(run, NEAR_LIMIT * seconds + run.stalled_seconds)
+        return steps[0][1] if cost is None else cost
+    # Its trace says nothing of how it improves, so the cost may rise as much as the time fell.
+    return steps[-1][1] * max((run.seconds - run.stalled_seconds) / max(seconds, RESOLUTION), 1.0)
 
 
 def _rise(before: float, now: float) -> str:
