@@ -116,7 +116,7 @@ def _loops(grid: str, links: list[Branch], branches: list[Branch]) -> Iterator[l
 def _merge_twins(network: Network, grid: str, links: list[Branch], branches: list[Branch]) -> list[Branch]:
     degree = Counter(bus for branch in links + branches for bus in branch.ends)
     bays = {bus for bus, count in degree.items() if count == 2} - {load.bus for load in network.loads}
-    merged = []
+    merged: list[str] = []
     while True:
         loops = islice(_loops(grid, links, branches), _LOOPS_SEARCHED)
         if not (twins := next(filter(None, (_twins(loop, bays) for loop in loops)), None)):

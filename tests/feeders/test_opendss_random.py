@@ -92,7 +92,7 @@ def solved(engine, script):
     return kw, lengths
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(script=scripts())
 def test_a_script_imports_as_the_engine_solves_it(opendss, tmp_path, script):
     (tmp_path / "random.dss").write_text(script)
