@@ -35,14 +35,24 @@ def slow_to_load(instance, options, monitor):
 slow_to_load.warm_up = lambda: time.sleep(1.5)
 
 
+def _loaded():
+    """Our modules, and each compiled form of their kernels."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("dnres.islands")]
+    kernels = {
+        each for module in modules for each in vars(module).values() if type(each).__name__ == "CPUDispatcher"
+    }
+    return {*modules, *((kernel, types) for kernel in kernels for types in kernel.signatures)}
+
+
 def evaluating(instance, options, monitor):
-    """Counts what its own call of dnres has yet to load."""
+    """Names what its own calls of dnres have yet to load, on easy and on heavy damage."""
     import dnres
 
-    before = set(sys.modules)
+    before = _loaded()
     priced = dnres.evaluate(instance, {"large": "1"})
-    loaded = [name for name in set(sys.modules) - before if name.startswith(("numba", "dnres.islands"))]
-    return Outcome(Plan(priced.allocation, priced.scenarios), work={"loaded": len(loaded)})
+    for name in ("field-0", "feeder36-weak", "field123"):
+        dnres.solve(name, time_limit=1)
+    return Outcome(Plan(priced.allocation, priced.scenarios), notes=list(map(str, _loaded() - before)))
 
 
 def flaky(instance, options, monitor):

@@ -91,7 +91,8 @@ def test_verify_refutes_it_by_the_data_and_not_by_the_name(cli, planted, tmp_pat
 
 def test_a_plug_in_is_not_timed_for_loading_our_compiled_code(planted, tmp_path):
     [job] = plan_suite(suite_file(tmp_path, "instances = ['example4']\nmethods = ['evaluating']")).jobs
-    assert execute(job).measurement.work == {"loaded": 0}
+    found = execute(job).measurement
+    assert (found.verified, found.notes) == (True, ()), "dnres/islands/rehearsal.py should call these"
 
 
 def test_a_suite_sets_native_options_and_keeps_the_solvers_log(cli, tmp_path):

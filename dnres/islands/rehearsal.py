@@ -1,0 +1,19 @@
+"""Calling every kernel once, for those who time a solve. A plain solve loads the rarer ones when it must."""
+
+from __future__ import annotations
+
+from dnres.instance import load, replace
+from dnres.instance.catalogue import bundled_path
+from dnres.islands.engine import Engine
+from dnres.islands.schedules.orders import Orders
+from dnres.monitor import Monitor
+
+
+def rehearse() -> None:
+    plain = load(bundled_path("example4"))
+    ders = [der | {"droop": {"slope": 0.05, "v_ref": 1}} for der in plain.to_dict()["ders"]]
+    engine = Engine(replace(plain, ders=ders), Monitor())
+    layout = engine.layout(engine.instance.scenarios[0], (0, 1))
+    engine.scheduler.solve(layout, effort=0)
+    orders = Orders(layout)
+    orders.improve(orders.by_ratio(), sweeps=1)
