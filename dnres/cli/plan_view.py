@@ -177,18 +177,20 @@ def print_scenario(summary: PlanSummary, case: Case) -> None:
     instance, schedule = summary.instance, case.schedule
     back = f", grid back in period {case.grid_period}" * (case.grid_period < instance.horizon)
     say(f"\nScenario {schedule.id}: cost {amount(schedule.cost)}{back}", "bold")
-    returning, working, rows = defaultdict(list), defaultdict(list), []
+    returning, rows = defaultdict(list), []
+    working: defaultdict[int, dict[str, list[str]]] = defaultdict(dict)
     for repair in schedule.repairs:
         returning[repair.period].append(repair.line)
     for job in case.jobs:
         for period in job.periods:
-            working[period].append(f"{job.crew}: {job.line}")
+            working[period].setdefault(job.line, []).append(str(job.crew))
     for dispatch, periods in schedule.spans():
         for k in periods:
             row = {"Cost": amount(schedule.period_costs[k])}
             row |= {"On the grid": f"{number(case.on_grid[k])} {summary.units.power}"} if back else {}
             row |= {"Repairs": ", ".join(returning[k])}
-            row |= {"Crews' jobs": ", ".join(working[k])} if instance.format > 1 else {}
+            jobs = (f"{'+'.join(crews)}: {line}" for line, crews in working[k].items())
+            row |= {"Crews' jobs": ", ".join(jobs)} if instance.format > 1 else {}
             rows.append(row | ({"Closed ties": ", ".join(dispatch.closed)} if instance.ties else {}))
     runs = list(_runs(rows))
     columns = {"Period": [span(periods) for periods, _ in runs]}
