@@ -1,8 +1,9 @@
-"""The full 36-period model of feeder36 is built in 3 s."""
+"""The full 36-period model of feeder36 is built in 3 s, and `extensive` solves the small format 2 cases."""
 
 import pytest
 
 import dnres
+from dnres.instance import catalogue
 from dnres.model.start import start_values
 from dnres.solvers import Settings, solve_model
 
@@ -27,3 +28,12 @@ def test_build_feeder36_unfolded(benchmark, best, formulation):
         model.variables[name].update(lower=values.astype(float), upper=values.astype(float))
     assert solve_model(model, Settings()).objective == pytest.approx(14930.742857, rel=1e-6)
     assert benchmark.disabled or benchmark.stats["median"] <= MAX_SECONDS
+
+
+@pytest.mark.parametrize("formulation", ["textbook", "strong"])
+@pytest.mark.parametrize("name", [name for name in catalogue() if name.startswith("field-")])
+def test_extensive_reaches_each_small_field_optimum(benchmark, name, formulation):
+    options = {"formulation": formulation, "gap": 1e-7, "time_limit": 300}
+    result = benchmark.pedantic(dnres.solve, (name, "extensive"), options)
+    optimum = pytest.approx(catalogue()[name].optimum, rel=1e-6)
+    assert (result.status, result.objective, result.bound) == ("optimal", optimum, optimum)

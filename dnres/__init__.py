@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dnres.api import build_model, evaluate, solve
+    from dnres.api import build_model, evaluate, read_result, solve
     from dnres.checker import Verification, VerificationError, verify
     from dnres.errors import DnresError, InputError, SolverError
     from dnres.instance import Instance, load, replace, save
@@ -28,6 +28,7 @@ __all__ = [
     "evaluate",
     "load",
     "load_result",
+    "read_result",
     "replace",
     "save",
     "solve",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from dnres.checker import Verification, VerificationError, verify
 from dnres.checker.result import refuted_bound
-from dnres.errors import Fault, InvalidDocumentError, suggest
+from dnres.errors import Fault, InputError, InvalidDocumentError, suggest
 from dnres.instance import Instance, load
 from dnres.instance.sampling import not_drawn
 from dnres.instance.schema import id_text
@@ -86,6 +87,26 @@ def build_model(instance: Source, *, formulation: str = "textbook", fold_tail: b
     instance = load(instance)
     scenarios = solved_instance(instance, with_default_sample(instance, Options()))
     return build(scenarios, formulation=formulation, fold_tail=fold_tail)
+
+
+def read_result(instance: Source, model: linopy.Model) -> Result:
+    """The verified plan in a model that `build_model` made and linopy solved.
+
+    It has no bound, since that of a changed model need not hold for the instance.
+    """
+    from dnres.model import read_plan
+
+    # At a time limit without a plan, HiGHS reports "ok", an infinite objective and zeros.
+    if model.status != "ok" or not math.isfinite(model.objective.value or 0.0):
+        state = model.termination_condition or "not solved yet"
+        raise InputError(f"the model holds no solution ({state}); solve it with model.solve")
+    values = {name: variable.solution for name, variable in model.variables.items()}
+
+    def as_solved(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
+        return Outcome(read_plan(instance, values))
+
+    result = _run(load(instance), "outside", as_solved, Options(), Monitor())
+    return result.model_copy(update={"solver": model.solver_name or "unknown"})
 
 
 def with_default_sample(instance: Instance, options: Options) -> Options:

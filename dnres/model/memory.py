@@ -33,7 +33,8 @@ def check_fits(
         nonzeros += 8 * nodes
     if any(instance.grid_period(scenario) < instance.horizon for scenario in instance.scenarios):
         nonzeros += 15 * nodes + 2 * pairs + 6 * len(instance.loads)
-    widest = max(Counter(instance.tree.parent).values()) + len(instance.ders)
+    tie_ends = [instance.tree.index[node] for tie in instance.ties for node in (tie.from_node, tie.to_node)]
+    widest = max(Counter([*instance.tree.parent, *tie_ends]).values()) + len(instance.ders)
     cells = 2 * nonzeros + 2 * nodes * widest + extra_cells
     each = BYTES_PER_NONZERO if to_solve else BYTES_PER_NONZERO_WRITTEN
     needed = BYTES_PER_CELL * cells * longest * len(instance.scenarios) + each * nonzeros * periods

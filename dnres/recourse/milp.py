@@ -76,7 +76,8 @@ class MilpRecourse:
         scope = _scope(self._converted, allocation, self._reusable).with_scenarios([scenario])
         with self._monitor.building():
             model = self._kept_model(scenario) if self._reusable else self._build(allocation, scenario)
-            model.constraints["allocation-fixed"].update(rhs=FeederData(scope).placement(allocation))
+            if "allocation-fixed" in model.constraints:  # Not without a site or a DER.
+                model.constraints["allocation-fixed"].update(rhs=FeederData(scope).placement(allocation))
             if self._options.greedy_cut:
                 cap = greedy.cost * self._units.money if greedy else math.inf
                 model.constraints["greedy-cut"].update(rhs=cap + CUT_SLACK * max(cap, 1))

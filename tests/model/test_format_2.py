@@ -10,6 +10,8 @@ import dnres
 from dnres.instance import catalogue
 from dnres.model import memory
 from dnres.model.build import Blueprint
+from dnres.model.start import start_values
+from dnres.solvers import Settings, solve_model
 from tests.brute_force import BruteForce
 from tests.strategies import restoration_instances
 
@@ -45,6 +47,14 @@ def test_the_cost_can_fall_no_further_after_the_last_modelled_period(instance):
     assert costs[modelled - 1] == approx(costs[-1], abs=1e-3)
 
 
+def test_a_plan_as_a_start_is_feasible_at_its_own_cost():
+    instance, best = dnres.load("field-merge-0"), dnres.solve("field-merge-0", gap=0)
+    model = dnres.build_model(instance, fold_tail=False)
+    for name, values in start_values(instance, model, dnres.Plan(best.allocation, best.scenarios)).items():
+        model.variables[name].update(lower=values.astype(float), upper=values.astype(float))
+    assert solve_model(model, Settings()).objective == approx(best.objective)
+
+
 def test_a_scenario_that_the_risk_ignores_still_gets_its_cheapest_schedule():
     instance = dnres.replace(dnres.load("example4"), risk={"level": 0.9, "weight": 1})
     result, reference = solve(instance, "textbook"), BruteForce(instance)
@@ -68,6 +78,12 @@ def test_the_milp_recourse_and_its_start(restoration):
     allocation, reference = {"large": "2"}, BruteForce(restoration)
     result = dnres.evaluate(restoration, allocation, recourse="milp", gap=1e-7)
     assert (result.status, result.objective) == ("optimal", approx(reference.objective(allocation)))
+
+
+def test_without_a_der_the_milp_recourse_still_mends_the_way_to_the_grid(restoration):
+    bare = dnres.replace(restoration, ders=[])
+    result = dnres.evaluate(bare, {}, recourse="milp", gap=1e-7)
+    assert (result.status, result.objective) == ("optimal", approx(BruteForce(bare).optimum()))
 
 
 def test_the_papers_benders_takes_its_cuts_from_the_new_rows(restoration):

@@ -22,16 +22,42 @@ def both_forms():
     return [dnres.build_model("small-3", formulation=name) for name in ("textbook", "strong")]
 
 
-def test_the_example_in_the_docs_runs():
+def test_the_recipe_for_adding_a_constraint_ends_in_a_verified_result(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], names)
     assert names["model"].objective.value == pytest.approx(3233.3333333)
-    assert names["plan"].cost(EXAMPLE) == pytest.approx(3233.3333333)
-    assert names["plan"].allocation == {"large": "1", "small": "2"}
+    result = dnres.load_result("constrained.json")
+    assert (result.status, result.bound, result.solver) == ("feasible", None, "highs")
+    assert (
+        result.allocation
+        == read_plan(EXAMPLE, names["model"].solution).allocation
+        == {"large": "1", "small": "2"}
+    )
+    checked = cli("verify", "example4", "constrained.json", "--json")
+    assert (checked.code, checked.json["objective"]) == (0, pytest.approx(3233.3333333))
+
+    names["model"].remove_constraints("repair-crews")
+    names["model"].solve(solver_name="highs", output_flag=False)
+    with pytest.raises(dnres.VerificationError, match="crew"):
+        dnres.read_result("example4", names["model"])
+
+
+def test_an_unsolved_model_holds_no_result(both_forms):
+    with pytest.raises(dnres.InputError, match="not solved yet"):
+        dnres.read_result("small-3", both_forms[0])
 
 
 def test_the_docs_cover_every_family_variable_and_function(both_forms):
-    models = [*both_forms, build_stage_two(EXAMPLE, BEST, EXAMPLE.scenarios[0])]
+    restoration = dnres.replace(dnres.load("field-12"), grid_return=2, periods=5, crews=1)
+    late = restoration.scenarios[0].model_copy(update={"id": "late", "grid_return": 5})
+    format_2 = dnres.build_model(
+        restoration.with_scenarios([*restoration.scenarios, late]), formulation="strong"
+    )
+    assert {"loop-free", "reach-either", "repair-barred", "repair-work", "risk-excess"} <= set(
+        format_2.constraints
+    )
+    models = [*both_forms, format_2, build_stage_two(EXAMPLE, BEST, EXAMPLE.scenarios[0])]
     names = {name for model in models for name in (*model.constraints, *model.variables)}
     sources = "".join(path.read_text(encoding="utf-8") for path in (REPOSITORY / "dnres/model").rglob("*.py"))
     names |= {*re.findall(r"def (define_\w+)", sources), *STRENGTHENINGS}
