@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+from bisect import bisect_left
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from dnres.checker import Verification, VerificationError, verify
@@ -149,11 +151,13 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
 
 
 def _finishing_seconds(instance: Instance) -> float:
-    """A rough guess at the time to assemble, verify and write a plan."""
-    steps = (1 + len(scenario.failed) // max(instance.crews, 1) for scenario in instance.scenarios)
-    dispatches = sum(min(step, instance.horizon) for step in steps)
+    """A rough guess at the time to assemble, verify, write and print a plan."""
+    offered = list(accumulate(instance.crews_by_period))
+    works = (instance.repair_work(scenario) for scenario in instance.scenarios)
+    busy = (min(bisect_left(offered, sum(work.values())), len(work)) for work in works)
+    dispatches = sum(periods + 1 for periods in busy) if offered[-1] else len(instance.scenarios)
     size = 50 + len(instance.lines) + 2 * len(instance.loads)
-    return 1.5e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
+    return 1.8e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
 
 
 def checked_allocation(instance: Instance, allocation: Mapping[str, str]) -> dict[str, str]:

@@ -42,6 +42,9 @@ class Network:
         self.ties = {tie.id: tie for tie in instance.ties}
         self._at_substation, self._tree = instance.substation_lines, instance.tree
         self._fed_by = {instance.lines[line].id: node for node, line in enumerate(self._tree.feed) if node}
+        self._subtree = [1] * len(self._tree.nodes)
+        for node in range(len(self._subtree) - 1, 0, -1):
+            self._subtree[self._tree.parent[node]] += self._subtree[node]
         self.neighbours: dict[str, list[tuple[str, str, Line]]] = {node: [] for node in instance.tree.nodes}
         for line in (*instance.lines, *instance.ties):
             self.neighbours[line.from_node].append((line.to_node, line.id, line))
@@ -68,9 +71,9 @@ class Network:
         """As `part` would find, in a fraction of its time: a large plan has thousands of states."""
         idle, tree = self._idle(state), self._tree
         cut = {0, *(self._fed_by[line] for line in idle if line in self._fed_by)}
-        top: list[int] = []  # Each node's highest one over lines in service.
-        for node, parent in enumerate(tree.parent):
-            top.append(node if node in cut else top[parent])
+        top = [0] * len(tree.nodes)  # Each node's highest one over lines in service.
+        for node in sorted(cut):  # In depth-first order, a subtree is a slice.
+            top[node : node + self._subtree[node]] = [node] * self._subtree[node]
         joined, looped = {node: {node} for node in cut}, False
         for tie in map(self.ties.__getitem__, self.ties.keys() - idle):
             one, other = (joined[top[tree.index[end]]] for end in (tie.from_node, tie.to_node))
