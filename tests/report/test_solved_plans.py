@@ -14,7 +14,7 @@ from dnres.report.plan.worth import worth_of
 from tests.strategies import restoration_document
 
 SEEDS = range(30)
-LOAD_ORDER = re.compile(r".* loads? (.*?)(?: to (\d+)%| in full)?")
+LOAD_ORDER = re.compile(r"\D*(\d*)%?: loads? (.*)")
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +40,8 @@ def test_orders_name_every_load_that_must_not_draw_in_full(summaries):
             for periods, state, dispatch in operating_states(case.instance, case.scenario, case.schedule):
                 for step in steps:
                     if step.period == periods.start and (order := LOAD_ORDER.fullmatch(step.text)):
-                        share = int(order[2] or 100 * (step.action == "pick_up"))
-                        allowed |= dict.fromkeys(order[1].split(", "), share)
+                        share = int(order[1] or 100 * (step.action == "pick_up"))
+                        allowed |= dict.fromkeys(order[2].split(", "), share)
                 running = [
                     summary.result.allocation[der] for der, out in dispatch.ders.items() if out.p > 1e-9
                 ]

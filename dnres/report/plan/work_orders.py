@@ -242,10 +242,9 @@ def _load_steps(period: int, action: str, shares: dict[str, int]) -> list[Step]:
     by_share: defaultdict[int, list[str]] = defaultdict(list)
     for node, share in shares.items():
         by_share[share].append(node)
+    whole, verb = {0: "Hold off", 100: "Switch on in full"}, "Curtail" if action == "hold" else "Raise"
     steps = []
     for share, nodes in sorted(by_share.items()):
-        loads = f"load{'s' * (len(nodes) > 1)} {', '.join(nodes)}"
-        partly = f"Curtail {loads} to {share}%" if action == "hold" else f"Raise {loads} to {share}%"
-        text = {0: f"Hold off {loads}", 100: f"Switch on {loads} in full"}.get(share, partly)
-        steps.append(Step(period, action, text))
+        order = whole.get(share, f"{verb} to {share}%")
+        steps.append(Step(period, action, f"{order}: load{'s' * (len(nodes) > 1)} {', '.join(nodes)}"))
     return steps
