@@ -52,11 +52,11 @@ def with_scenarios(
         warnings.append(f"{short} Raise --periods, or add crews.")
     elif short:
         notes.append(f"{short} With --grid-return, the horizon is made to outlast them.")
-    days = np.median(needed) * (instance.period_hours or np.nan) / 24
+    days = np.quantile(needed, 0.9, method="lower") * (instance.period_hours or np.nan) / 24
     if stated and _PLAUSIBLE_DAYS < days < np.inf:
         warnings.append(
-            f"The median storm takes {days:,.0f} days to mend, where major hurricanes have taken about two "
-            "weeks. Check the crews and --expected-failures: heavy damage also slows the solve."
+            f"One storm in ten takes {days:,.0f} days or more to mend, where major hurricanes have taken "
+            "about two weeks. Check the crews and --expected-failures: heavy damage also slows the solve."
         )
     return instance, notes, warnings
 
