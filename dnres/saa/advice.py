@@ -12,7 +12,12 @@ SMALL_GAP = 0.01
 
 
 def advise(
-    design: Design, lower: Interval, upper: Interval, gap: Interval, replications: Sequence[Replication]
+    design: Design,
+    lower: Interval,
+    upper: Interval,
+    gap: Interval,
+    replications: Sequence[Replication],
+    saving_over_spread: Interval | None = None,
 ) -> str:
     if gap.mean is None or gap.high is None or upper.mean is None:
         return (
@@ -30,6 +35,12 @@ def advise(
             "sign that samples miss rare, costly storms. Do not rely on the gap. "
             f"Try --scenarios {4 * design.scenarios} or more."
         )
+    if looks_small and _spread_wins(saving_over_spread or Interval(), gap.high):
+        return (
+            "More scenarios are worth it: on the fresh storms, DERs spaced evenly beat this allocation by "
+            "more than its gap allows. Do not rely on the gap. "
+            f"Try --scenarios {4 * design.scenarios} or more."
+        )
     if share <= SMALL_GAP:
         return f"More scenarios are not worth it: {claim}."
     if sum(map(_unproven, replications)) / len(replications) > gap.mean / 2:
@@ -43,6 +54,10 @@ def advise(
             f"and {claim}. To be surer, try --replications {4 * design.replications}."
         )
     return f"More scenarios may be worth it: {claim}. Try --scenarios {4 * design.scenarios}."
+
+
+def _spread_wins(saving: Interval, most_gap: float) -> bool:
+    return saving.high is not None and -saving.high > most_gap
 
 
 def _unproven(replication: Replication) -> float:

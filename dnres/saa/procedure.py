@@ -38,6 +38,7 @@ CANDIDATE_SAMPLES = 5
 SCREENING_SHARE = 0.2
 """Of the validation sample's size."""
 FORESEEN_SCENARIOS = 200
+_ROUNDING = 1e-12
 
 Allocation = dict[str, str]
 
@@ -183,7 +184,8 @@ class _Procedure:
             )
         self._notes += thin_tail(self._risk, self.design.validation, "--validation")
         lower, gap = (estimates.get(name, Interval()) for name in ("lower", "gap"))
-        fields: dict[str, Any] = {"advice": advise(self.design, lower, upper, gap, replications), **estimates}
+        advice = advise(self.design, lower, upper, gap, replications, estimates.get("saving_over_spread"))
+        fields: dict[str, Any] = {"advice": advice, **estimates}
         if self._risk:
             plain = dataclasses.replace(estimator, risk=None)
             fields |= {"threshold": fixed, "expected_cost": plain.objective(chosen.costs, 0.0)}
@@ -204,6 +206,7 @@ class _Procedure:
         # No cost is negative, so 0 is a bound where a time limit left none.
         bounds = np.array([each.bound or 0.0 for each in replications])
         gaps = np.array([each.chosen_cost for each in replications]) - bounds
+        gaps[np.abs(gaps) <= _ROUNDING * bounds] = 0
         confidence = self.design.confidence
         gap = from_zero(gaps, confidence, skewed=self._risk is not None)
         return {"lower": two_sided(bounds, confidence), "gap": gap}

@@ -206,6 +206,13 @@ def test_a_zero_gap_is_distrusted_when_the_validation_disagrees(low, high):
     assert "rare, costly storms" in advise(Design(), lower, upper, gap, solved)
 
 
+@pytest.mark.parametrize(("high", "trusted"), [(-5.0, False), (0.0, True)])
+def test_a_zero_gap_is_distrusted_when_spread_is_cheaper(high, trusted):
+    cost, gap = Interval(mean=100, low=90, high=110), Interval(mean=0, low=0, high=0)
+    advice = advise(Design(), cost, cost, gap, [], Interval(mean=-10, low=-20, high=high))
+    assert ("not worth it" in advice) == trusted
+
+
 def test_an_optimum_of_zero_is_proven_and_no_saving_exceeds_the_cost():
     costs = {"objective": 0, "bound": 0, "chosen_cost": 50}
     solved = Replication(seed=0, status="optimal", stopped="finished", allocation={}, **costs)
