@@ -3,7 +3,7 @@
 import random
 
 import dnres
-from tests.strategies import random_document, restoration_document
+from dnres.crosscheck.drawing import random_document, restoration_document
 
 
 def sparse_instance(seed):

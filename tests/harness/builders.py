@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +11,7 @@ from dnres import methods
 from dnres.harness.folders.run import Run
 from dnres.harness.folders.store import Folder
 from dnres.harness.records import Machine, Manifest, Measurement, Size
-from tests.support import REPOSITORY
+from tests.harness import planted
 
 MACHINE = Machine(cpu="Test CPU", cores=2, memory_gb=8, system="Linux x86_64")
 HOSTILE = '=1+1<script>alert("x")</script>|*[a](b)*&amp;$x^$\x07\x1b[2J'
@@ -35,11 +36,10 @@ def installed(folder, source, entry_points):
             methods._registered.cache_clear()
 
 
-def planted_methods(folder):
-    from tests.harness import planted
-
-    names = {method.__name__: f"planted:{method.__name__}" for method in planted.METHODS}
-    return installed(folder, REPOSITORY / "tests/harness/planted.py", names)
+def planted_methods(folder, module=planted):
+    source = Path(module.__file__)
+    names = {method.__name__: f"{source.stem}:{method.__name__}" for method in module.METHODS}
+    return installed(folder, source, names)
 
 
 def suite_file(folder, text):

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 
 import dnres
 from dnres.checker import verify
+from dnres.crosscheck.drawing import random_document
 from dnres.model import STRENGTHENINGS, build_model, read_plan
 from dnres.model.build import Blueprint
 from dnres.model.strong import islands
 from dnres.result import Outcome, make_result
 from dnres.solvers import Settings, solve_model
-from tests.strategies import instances, random_document
+from tests.strategies import instances
 
 EXACT = Settings(gap=1e-8)
 SMALL = {"max_nodes": 5}

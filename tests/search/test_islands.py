@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dnres
+from dnres.crosscheck.brute_force import BruteForce
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.bounds import floor, reach, scenario
 from dnres.islands.dispatch import island
@@ -20,7 +21,6 @@ from dnres.islands.network.placements import count_placements, list_placements, 
 from dnres.islands.schedules import graph
 from dnres.islands.schedules.timeline import solve_stage
 from dnres.monitor import Monitor
-from tests.brute_force import BruteForce
 from tests.generated import crowded_instance, some_allocation, sparse_instance, sparse_restoration
 from tests.strategies import any_instances, instances
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dnres
+from dnres.crosscheck.brute_force import BruteForce
 from dnres.methods.search import frontier, nodes
 from dnres.monitor import Monitor
-from tests.brute_force import BruteForce
 from tests.generated import crowded_instance, some_allocation
 from tests.strategies import any_instances, documents, instances, restoration_documents, restoration_instances
 

@@ -42,7 +42,7 @@ class Job:
     keep_log: bool = False
     program: Program | None = None
     tiny: bool = False
-    """The instance is so small that a program's input and answer are handled in the caller's process."""
+    """A trial whose time is no matter: no calibration, and a program's paperwork in the caller's process."""
 
 
 class Agenda(NamedTuple):

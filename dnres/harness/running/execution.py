@@ -13,7 +13,7 @@ from dnres.errors import InputError
 from dnres.harness.planning.jobs import Job
 from dnres.harness.provenance import is_installed, own_code_digest, this_machine
 from dnres.harness.records import FORMAT, Measurement, Progress, Request
-from dnres.harness.running.isolation import observe_method
+from dnres.harness.running.isolation import MethodProcess, observe_method
 from dnres.harness.running.observation import Observation
 from dnres.harness.running.program import observe_program
 from dnres.options import parse_options
@@ -32,9 +32,10 @@ class Finished(NamedTuple):
     log: str | None = None
 
 
-def execute(job: Job) -> Finished:
+def execute(job: Job, process: MethodProcess | None = None) -> Finished:
+    """A method gets a process of its own, unless it is given one."""
     start = time.monotonic()
-    observe = observe_program if job.program else observe_method
+    observe = observe_program if job.program else process.observe if process else observe_method
     if job.keep_log:
         with scratch_folder() as folder:
             seen, log = observe(job, folder / "log"), _read_log(folder / "log")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import queue
 import time
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from dnres.errors import DnresError
 from dnres.harness.planning.jobs import Job
 from dnres.harness.records import Request
 from dnres.harness.running.calibration import Stalls
-from dnres.harness.running.measuring import serve_job
+from dnres.harness.running.measuring import serve_jobs
 from dnres.harness.running.observation import POLL_SECONDS, Observation, thread_limits, with_last_words
 from dnres.processes import Child, Inbox, describe_exit
 from dnres.result import load_result
@@ -22,11 +23,31 @@ UNTIMED_SECONDS = 180.0
 
 
 def observe_method(job: Job, log: Path | None) -> Observation:
-    inbox: Inbox = queue.Queue()
-    environment = thread_limits(job.request) | ({"PYTHONUNBUFFERED": "1"} if log else {})
-    with Child(serve_job, inbox, environment, log) as child:
-        child.send((job, log))
-        return _Observer(job.request, child).follow(inbox)
+    with closing(MethodProcess()) as process:
+        return process.observe(job, log)
+
+
+class MethodProcess:
+    """Runs one entrant's jobs in turn, and starts afresh after a breakdown."""
+
+    def __init__(self) -> None:
+        self._child: Child | None = None
+        self._inbox: Inbox = queue.Queue()
+
+    def observe(self, job: Job, log: Path | None) -> Observation:
+        if self._child is None:
+            environment = thread_limits(job.request) | ({"PYTHONUNBUFFERED": "1"} if log else {})
+            self._child = Child(serve_jobs, self._inbox, environment, log)
+        self._child.send((job, log))
+        seen = _Observer(job.request, self._child).follow(self._inbox)
+        if seen.facts["outcome"] in ("crash", "hang", "out_of_memory"):
+            self.close()
+        return seen
+
+    def close(self) -> None:
+        if self._child:
+            self._child.close()
+        self._child, self._inbox = None, queue.Queue()
 
 
 class _Observer:

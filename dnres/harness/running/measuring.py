@@ -11,15 +11,16 @@ import sys
 import time
 import traceback
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from dnres import api, islands
 from dnres.checker import VerificationError
+from dnres.errors import InputError
 from dnres.harness.planning.jobs import Job
 from dnres.harness.provenance import software
-from dnres.harness.records import Request
 from dnres.harness.running.calibration import calibrate
 from dnres.instance import Instance
 from dnres.methods import Method, find_method, is_built_in
@@ -35,34 +36,44 @@ _LATE_IMPORTS = ("dnres.recourse.search", "dnres.recourse.greedy")
 _LATE_MILP_IMPORTS = ("dnres.recourse.milp", "dnres.solvers.checked", "dnres.solvers.layout")
 
 
-def serve_job(channel: Channel) -> None:
+def serve_jobs(channel: Channel) -> None:
     faulthandler.enable()
-    job, log = channel.receive()
+    while True:
+        job, log = channel.receive()
+        _serve(job, log, channel)
+
+
+def _serve(job: Job, log: Path | None, channel: Channel) -> None:
     try:
         if job.request.solver and (missing := probe(job.request.solver).reason):
             channel.send(("skipped", missing))
             return
-        channel.send(("versions", software(job.request.method, job.request.solver)))
-        method = _warmed_up(job.request)
-        channel.send(("calibration", calibrate()))
+        if not job.tiny:
+            channel.send(("versions", software(job.request.method, job.request.solver)))
+        method = _warmed_up(job.request.method, uses_milp=job.request.solver is not None)
+        if not job.tiny:
+            channel.send(("calibration", calibrate()))
         _solve(job, method, log, channel)
     except LicenceError as error:
         channel.send(("skipped", str(error)))
     except MemoryError:
         channel.send(("out_of_memory", "the method raised MemoryError"))
     except BaseException as error:  # Even sys.exit() is an outcome to record.
-        channel.send(("crash", _describe(error)))
+        # A subclass, such as that for a bad allocation, is the method's own mistake.
+        refused = job.tiny and job.instance.format > 1 and type(error) is InputError
+        channel.send(("skipped", str(error)) if refused else ("crash", _describe(error)))
 
 
-def _warmed_up(request: Request) -> Method:
+@cache
+def _warmed_up(name: str, uses_milp: bool) -> Method:
     """The method, with its imports and compiled code loaded before the clock starts."""
     gc.disable()  # Loading makes many objects and little garbage; collecting would take a fifth of the time.
-    if is_built_in(request.method):
+    if is_built_in(name):
         # Where Dask is installed, xarray imports it on first use. No built-in method needs it, so hide it.
         sys.modules["dask"] = None  # type: ignore[assignment]
-    method = find_method(request.method)
+    method = find_method(name)
     if not getattr(method, "standalone", False):
-        _warm_up_dnres(uses_milp=request.solver is not None)
+        _warm_up_dnres(uses_milp)
     if warm_up := getattr(method, "warm_up", None):
         warm_up()
     gc.freeze()
@@ -89,7 +100,8 @@ def _solve(job: Job, method: Method, log: Path | None, channel: Channel) -> None
         returned = True
         times = monitor.build_seconds, monitor.elapsed, _cpu_seconds() - cpu_start
         channel.send(("returned", (*times, _peak_bytes())))
-        channel.send(("calibration", calibrate()))
+        if not job.tiny:
+            channel.send(("calibration", calibrate()))
         return outcome
 
     def on_progress(point: TracePoint) -> None:

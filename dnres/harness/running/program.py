@@ -33,7 +33,9 @@ def observe_program(job: Job, log: Path | None) -> Observation:
         except (InputError, ClerkError) as error:
             seen.end("skipped", desk.publishable(f"its input cannot be written: {error}"))
             return seen
+        seen.calibrations += [] if job.tiny else [calibrate()]
         ran = _run(program, seen, desk, log)
+        seen.calibrations += [] if job.tiny else [calibrate()]
         output = desk.publishable(ran.output)
         if ran.reason:
             seen.end(
@@ -60,7 +62,6 @@ def _run(program: Program, seen: Observation, desk: paperwork.Desk, log: Path | 
         stalls.update(process.pids())
         return False
 
-    seen.calibrations.append(calibrate())
     ran = run_program(
         command,
         desk.work,
@@ -70,7 +71,6 @@ def _run(program: Program, seen: Observation, desk: paperwork.Desk, log: Path | 
         log=log,
         should_stop=look,
     )
-    seen.calibrations.append(calibrate())
     seen.seconds, seen.peak_bytes = ran.seconds, ran.peak_bytes
     if ran.cpu_seconds is not None:
         seen.note_cpu(ran.cpu_seconds, stalls.update([]))
