@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from pytest import approx
 
 import dnres
+from dnres.crosscheck.brute_force import BruteForce
 from dnres.instance import catalogue
 from dnres.model import memory
 from dnres.model.build import Blueprint
 from dnres.model.start import start_values
 from dnres.solvers import Settings, solve_model
-from tests.brute_force import BruteForce
 from tests.strategies import restoration_instances
 
 

@@ -8,10 +8,10 @@ import pytest
 import dnres
 from dnres.checker.schedule import operating_states
 from dnres.checker.topology import Network, State
+from dnres.crosscheck.drawing import restoration_document
 from dnres.report.plan import summarise
 from dnres.report.plan.work_orders import Clock, WorkOrders
 from dnres.report.plan.worth import worth_of
-from tests.strategies import restoration_document
 
 SEEDS = range(30)
 LOAD_ORDER = re.compile(r"\D*(\d*)%?: loads? (.*)")
