@@ -333,6 +333,19 @@ def test_the_engine_applies_what_changes_the_circuit(feeder, tmp_path, extra, kw
     assert not noted(imported, "Warning")
 
 
+def test_a_control_on_a_dead_section_leaves_the_live_ones_alone(feeder):
+    imported = feeder("""
+        New Line.off bus1=a bus2=c
+        New Load.off bus1=c kw=18
+        New Line.live phases=1 bus1=a.3 bus2=d.3
+        New Load.live phases=1 bus1=d.3 kv=7.2 kw=30
+        New Line.beyond phases=1 bus1=c.1 bus2=e.1
+        New SwtControl.k SwitchedObj=Line.off SwitchedTerm=2 Normal=open
+    """)
+    assert total_kw(imported.instance) == pytest.approx(930)
+    assert [line.id for line in imported.instance.lines] == ["head", "main", "live"]
+
+
 def test_loads_are_allocated_to_a_meter(feeder):
     imported = feeder("""
         Load.big.xfkva=500 pf=1

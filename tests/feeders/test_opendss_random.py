@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from dnres.feeders import import_feeder
+from dnres.feeders.opendss.engine import new_engine
 from tests.feeders.measures import total_kw
 
 KM = {"km": 1, "m": 0.001, "mi": 1.609344, "kft": 0.3048, "ft": 0.0003048}
@@ -92,11 +93,17 @@ def solved(engine, script):
     return kw, lengths
 
 
+@pytest.fixture
+def engine(opendss):
+    return new_engine()
+
+
 @settings(max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(script=scripts())
-def test_a_script_imports_as_the_engine_solves_it(opendss, tmp_path, script):
+def test_a_script_imports_as_the_engine_solves_it(engine, tmp_path, script):
     (tmp_path / "random.dss").write_text(script)
     instance = import_feeder(tmp_path / "random.dss").instance
-    kw, lengths = solved(opendss.NewContext(), script)
+    kw, lengths = solved(engine, script)
+    assume(engine.Solution.Converged() and np.isfinite(kw))  # Else the engine has no answer to compare.
     assert total_kw(instance) == pytest.approx(kw, rel=1e-3)
     assert {line.id: line.length_km or 0 for line in instance.lines} == pytest.approx(lengths, rel=1e-4)

@@ -10,6 +10,7 @@ import numpy as np
 
 from dnres.errors import some
 from dnres.feeders.network import LIGHT_LOAD
+from dnres.feeders.opendss import permitted
 from dnres.feeders.opendss.engine import each
 from dnres.feeders.opendss.equivalent import LIVE_VOLTS
 
@@ -76,7 +77,9 @@ def strip(engine: Any, shunts: list[str]) -> None:
     """Take out what the model has no place for, and make the sources ideal."""
     for name in shunts:
         engine.Circuit.Disable(name)
-    _disable_generation(engine)
+    # Controls too: one keeps a node of a disabled line in the matrix, which is then singular.
+    for kind in sorted(permitted.DEVICES):
+        engine.Text.Command(f"disable {kind}.*")
     engine.Text.Command("batchedit vsource..* pu=1 r1=0 x1=1e-6 r0=0 x0=1e-6")
     engine.Text.Command("batchedit transformer..* %imag=0 %noloadloss=0 ppm=1")
 
@@ -119,9 +122,10 @@ def no_load_voltages(engine: Any, sources: list[str]) -> dict[str, complex]:
     engine.Text.Command("disable load.*")
     # A trace of capacitance stays, or a dead conductor would make the matrix singular.
     engine.Text.Command("batchedit line..* r1=.01 r0=.01 x1=0 x0=0 c1=.05 c0=.05 length=1 units=none")
+    engine.Solution.Converged(False)  # A singular matrix raises nothing, and leaves the last voltages.
     engine.Solution.SolveDirect()
     voltages = _voltages(engine)
-    if not np.isfinite(list(voltages.values())).all():
+    if not engine.Solution.Converged() or not np.isfinite(list(voltages.values())).all():
         raise ValueError("OpenDSS cannot solve the circuit even without load; check that it runs there")
     voltages = {node: volts for node, volts in voltages.items() if abs(volts) > LIVE_VOLTS}
     live = {node.rpartition(".")[0] for node in voltages}
