@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -34,6 +35,7 @@ def installed(folder, source, entry_points):
             yield folder
         finally:
             methods._registered.cache_clear()
+            sys.modules.pop(source.stem, None)  # Or the next test would find this copy.
 
 
 def planted_methods(folder, module=planted):
