@@ -34,6 +34,10 @@ def verify(
 
 
 def refuted_bound(instance: Instance, result: Result) -> tuple[Violation, ...]:
+    if result.status == "infeasible" and result.method != "evaluate":
+        return (
+            Violation("status", "status", "infeasible is claimed, but placing no DER is always feasible"),
+        )
     if (bound := result.instance_bound) is None:
         return ()
     known = known_entry(solved_instance(instance, result.options), cheaper_than=bound * (1 - _PRINTING))

@@ -76,6 +76,11 @@ def test_solve_refutes_a_claim_that_a_known_plan_beats(cli, planted, method, cla
     assert f"{claim}, but a known plan for example4 costs 3050" in done.err
 
 
+def test_solve_refutes_a_claim_that_no_plan_exists():
+    with pytest.raises(dnres.VerificationError, match="placing no DER is always feasible"):
+        dnres.solve("example4", lambda *_: dnres.Outcome(None, infeasible=True))
+
+
 def test_verify_refutes_it_by_the_data_and_not_by_the_name(cli, planted, tmp_path):
     renamed, changed = (dnres.replace(dnres.load("example4"), **new) for new in ({"name": "x"}, {"crews": 2}))
     with pytest.raises(dnres.VerificationError) as refuted:
