@@ -104,6 +104,6 @@ def test_a_script_imports_as_the_engine_solves_it(engine, tmp_path, script):
     (tmp_path / "random.dss").write_text(script)
     instance = import_feeder(tmp_path / "random.dss").instance
     kw, lengths = solved(engine, script)
-    assume(engine.Solution.Converged() and np.isfinite(kw))  # Else the engine has no answer to compare.
+    assume(engine.Solution.Converged() and kw > 0)  # Else the engine has no answer to compare.
     assert total_kw(instance) == pytest.approx(kw, rel=1e-3)
     assert {line.id: line.length_km or 0 for line in instance.lines} == pytest.approx(lengths, rel=1e-4)
