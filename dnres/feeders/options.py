@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from dnres.documents import Record, schema_faults
 from dnres.errors import InputError, suggest
+from dnres.instance.crews import CrewsByPeriod
 from dnres.instance.limits import MAX_PERIODS, MAX_RECORDS
 from dnres.instance.schema import id_text
 
@@ -51,17 +52,6 @@ def _fleet(value: Any) -> Any:
     return fleet
 
 
-def _crew_changes(value: Any) -> Any:
-    changes = {}
-    for text in _parts([f"{k}={n}" for k, n in value.items()] if isinstance(value, Mapping) else value):
-        if not (found := re.fullmatch(r"(\d+)\s*[=:]\s*(\d+)", text)) or not int(found[1]):
-            raise ValueError(f"{text!r} should be PERIOD=CREWS with a period from 1, as in 6=4")
-        if int(found[1]) in changes:
-            raise ValueError(f"period {found[1]} is given twice")
-        changes[int(found[1])] = int(found[2])
-    return changes
-
-
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NotNegative = Annotated[float, Field(ge=0, le=1e12)]
@@ -96,7 +86,7 @@ class ImportOptions(Record):
     site: Names = ()
     site_cost: NotNegative | None = None
     crews: Annotated[int, Field(ge=0)] = 2
-    crew_change: Annotated[dict[int, int], BeforeValidator(_crew_changes)] = Field(default_factory=dict)
+    crew_change: CrewsByPeriod = Field(default_factory=dict)
     repair_hours: Positive | None = None
     periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] | None = None
     grid_return: Annotated[int, Field(ge=0, lt=MAX_PERIODS)] = 12

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import random
-import re
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from dnres.documents import Record, schema_faults
 from dnres.errors import InvalidDocumentError
 from dnres.instance import Instance, from_dict
+from dnres.instance.crews import CrewsByPeriod
 from dnres.instance.limits import MAX_PERIODS, MAX_RECORDS, MAX_SCENARIO_PERIODS
 from dnres.instance.schema import Cost, Count, Fraction, Number, Work
 
@@ -21,22 +21,6 @@ Positive = Annotated[Count, Field(ge=1)]
 
 TOTAL_DEMAND = 2.5
 """Per unit, whatever the size, so that voltage matters about as much on every feeder."""
-
-
-def _by_period(changes: Any) -> Any:
-    """The command line gives words such as `6=4`, and a table's keys are text."""
-    if isinstance(changes, dict):
-        changes = [f"{period}={crews}" for period, crews in changes.items()]
-    if not isinstance(changes, list | tuple):
-        raise ValueError("should be a table of crews by period, such as { 6 = 4 }")
-    crews: dict[int, int] = {}
-    for change in changes:
-        if not (found := re.fullmatch(r"([1-9]\d{0,8})=(\d{1,9})", str(change))):
-            raise ValueError(f"{change!r} should be PERIOD=CREWS with a period from 1, as in 6=4")
-        if int(found[1]) in crews:
-            raise ValueError(f"period {found[1]} is given twice")
-        crews[int(found[1])] = int(found[2])
-    return dict(sorted(crews.items()))
 
 
 class Recipe(Record):
@@ -58,7 +42,7 @@ class Recipe(Record):
     grid_return: Count | None = None
     grid_spread: Annotated[Count, Field(le=MAX_PERIODS)] = 0
     repair_work: Work = 1
-    crew_change: Annotated[dict[int, int], BeforeValidator(_by_period)] = Field(default_factory=dict)
+    crew_change: CrewsByPeriod = Field(default_factory=dict)
     der_cost: Cost = 0.0
     risk_level: Annotated[Number, Field(ge=0, lt=1)] | None = None
     risk_weight: Fraction | None = None
