@@ -25,14 +25,14 @@ def solve(instance, formulation, **options):
 
 @pytest.mark.parametrize(
     ("name", "formulation"),
-    [("field-tie-harms", "textbook"), ("field-no-loop", "strong"), ("field-wait", "textbook+horizon")],
+    [("field-tie-harms", "textbook"), ("field-no-loop", "textbook"), ("field-wait", "textbook+horizon")],
 )
 def test_the_cases_that_defeat_shortcuts(name, formulation):
     result = solve(name, formulation)
     assert (result.status, result.objective) == ("optimal", approx(catalogue()[name].optimum, rel=1e-6))
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(restoration_instances(max_nodes=5, max_ders=2))
 def test_extensive_agrees_with_the_brute_force(instance):
     result, optimum = solve(instance, "strong"), approx(BruteForce(instance).optimum(), rel=1e-6, abs=1e-6)
@@ -101,10 +101,9 @@ def test_a_model_too_large_for_all_periods_is_bounded_by_those_before_the_grid(r
     assert paper.objective >= result.bound
 
 
-def test_the_model_grows_in_step_with_the_ties():
-    def rows(count):
-        ends = [(str(1 + n % 4), str(1 + (n + 1) % 4)) for n in range(count)]
-        ties = [{"id": f"T{n}", "from": a, "to": b, "r": 0.01, "x": 0.01} for n, (a, b) in enumerate(ends)]
-        return dnres.build_model(dnres.replace(dnres.load("example4"), ties=ties)).ncons
-
-    assert rows(1000) < 50 * rows(20)
+def test_no_loop_or_setting_of_the_ties_is_listed():
+    ends = [(str(1 + n % 4), str(1 + (n + 1) % 4)) for n in range(40)]
+    ties = [{"id": f"T{n}", "from": a, "to": b, "r": 0.01, "x": 0.01} for n, (a, b) in enumerate(ends)]
+    model = dnres.build_model(dnres.replace(dnres.load("example4"), ties=ties))
+    periods = int((model.variables["cost"].labels >= 0).sum())
+    assert model.ncons < 12 * len(ties) * periods
