@@ -1,4 +1,4 @@
-"""Place mobile generators on a feeder before a storm. docs/python.md describes these names."""
+"""Place mobile generators on a feeder before a storm. docs/reference/python.md describes these names."""
 
 import importlib
 from typing import TYPE_CHECKING

@@ -10,7 +10,7 @@ import pytest
 import dnres
 from tests.support import REPOSITORY, shared_file
 
-PAGE = (REPOSITORY / "docs/tutorial.md").read_text(encoding="utf-8")
+PAGE = (REPOSITORY / "docs/guides/tutorial.md").read_text(encoding="utf-8")
 
 
 def lines_of(language):

@@ -1,4 +1,4 @@
-"""A method or program against a brute force. docs/crosscheck.md describes these names."""
+"""A method or program against a brute force. docs/benchmarking/crosscheck.md describes these names."""
 
 from dnres.crosscheck.procedure import Counterexample, Crosscheck, Tally, run_crosscheck
 

@@ -58,7 +58,7 @@ NotNegative = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class ImportOptions(Record):
-    """Each is described in docs/import.md. None stands for a default that depends on the feeder."""
+    """Each is described in docs/planning/import.md. None stands for a default that depends on the feeder."""
 
     name: str | None = None
     credit: str | None = None

@@ -1,4 +1,4 @@
-"""Suites, isolated runs, verdicts, statistics and comparison. docs/benchmarks.md describes these names."""
+"""Suites, isolated runs, verdicts, statistics and comparison. See docs/benchmarking/benchmarks.md."""
 
 from dnres.harness.bench import run_suite
 from dnres.harness.folders.merging import merge_runs

@@ -1,4 +1,4 @@
-"""A ready test of a method from another package. docs/plugins.md shows how to use it."""
+"""A ready test of a method from another package. docs/benchmarking/plugins.md shows how to use it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What an instance keeps of a storm, so that more scenarios can be drawn. See docs/storm.md."""
+"""What an instance keeps of a storm, so that more scenarios can be drawn. See docs/planning/storm.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The MILP as a linopy model. docs/model.md pairs each equation with its constraint and function."""
+"""The MILP as a linopy model. docs/reference/model.md pairs each equation with its code."""
 
 from dnres.model.build import build_model, build_stage_two
 from dnres.model.formulation import STRENGTHENINGS, parse_formulation

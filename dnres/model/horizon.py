@@ -1,6 +1,6 @@
 """How many periods of each scenario are modelled. The last one stands for all that remain.
 
-docs/model.md proves that each rule keeps an optimal schedule.
+docs/reference/model.md proves that each rule keeps an optimal schedule.
 """
 
 from __future__ import annotations

@@ -65,7 +65,7 @@ class TracePoint(Record):
 
 
 class Result(Record):
-    """The answer to `solve` or `evaluate`. docs/formats.md describes each field."""
+    """The answer to `solve` or `evaluate`. docs/reference/formats.md describes each field."""
 
     format: Literal[1, 2]
     instance: str

@@ -1,4 +1,4 @@
-"""Sample average approximation, with confidence intervals after Mak, Morton and Wood. See docs/saa.md."""
+"""Sample average approximation, with intervals after Mak, Morton and Wood. See docs/planning/saa.md."""
 
 from dnres.saa.pricing import Price, price_allocation
 from dnres.saa.procedure import run_saa

@@ -54,7 +54,7 @@ def sample_objective(batches: Batches, risk: Risk | None) -> float:
 
 @dataclass(frozen=True)
 class Estimator:
-    """Intervals for objectives and their differences. docs/saa.md shows why each end is valid.
+    """Intervals for objectives and their differences. docs/planning/saa.md shows why each end is valid.
 
     A threshold must come from other draws than those that it is used with.
     """

@@ -73,7 +73,7 @@ class Replication(Record):
 
 
 class SaaResult(Record):
-    """The answer to `saa`. docs/saa.md describes each field."""
+    """The answer to `saa`. docs/planning/saa.md describes each field."""
 
     format: Literal[1, 2]
     kind: Literal["saa"] = "saa"

@@ -115,7 +115,7 @@ def _fault(solver: str, name: str, value: NativeValue) -> Fault | None:
         if isinstance(value, str | bool) or not 0 < value <= rules.tolerances[key]:
             return Fault(name, f"should be above 0 and at most {rules.tolerances[key]:g}, or a proof is void")
     elif not any(fnmatchcase(key, pattern) for pattern in rules.harmless.split()):
-        return Fault(name, "is not known to leave a proof valid; docs/solvers.md lists the kinds that are")
+        return Fault(name, "is not known to leave a proof valid; docs/reference/solvers.md lists what is")
     if isinstance(value, int) and abs(value) >= 2**31:  # Several solvers would wrap it round.
         return Fault(name, f"cannot be {value}: a whole number has 32 bits")
     try:

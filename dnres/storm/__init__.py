@@ -1,4 +1,4 @@
-"""From a hurricane track to line failure probabilities. docs/storm.md gives the equations."""
+"""From a hurricane track to line failure probabilities. docs/planning/storm.md gives the equations."""
 
 from dnres.storm.exposure import Exposure, expose
 from dnres.storm.geography import Point, parse_point

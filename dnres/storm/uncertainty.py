@@ -13,7 +13,7 @@ from dnres.storm.settings import StormSettings
 from dnres.storm.track import KNOT, NAUTICAL_MILE_KM, Track
 from dnres.storm.wind import WindField, start_of
 
-# The National Hurricane Center's figures, by hours of lead. docs/storm.md gives their sources.
+# The National Hurricane Center's figures, by hours of lead. docs/planning/storm.md gives their sources.
 _CONE_MILES = {0: 0, 12: 26, 24: 41, 36: 55, 48: 70, 60: 88, 72: 102, 96: 151, 120: 220}
 _WIND_LEADS = (0, 12, 24, 36, 48, 72, 96, 120)
 _MEAN_WIND_ERROR = (0, 5.75, 8.54, 9.97, 11.28, 13.11, 13.46, 12.62)

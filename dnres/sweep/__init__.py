@@ -1,4 +1,4 @@
-"""Cost and energy not served against the number of DERs and crews. See docs/sweep.md."""
+"""Cost and energy not served against the number of DERs and crews. See docs/planning/sweep.md."""
 
 from dnres.sweep.procedure import run_sweep
 from dnres.sweep.schema import Row, Sweep, Verdict

@@ -7,19 +7,21 @@ import dnres
 from dnres.cli import build_app
 from tests.support import REPOSITORY
 
-PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").rglob("*.md"))]
 
 
 def test_the_python_example_runs_and_every_option_is_listed():
-    page = (REPOSITORY / "docs/python.md").read_text()
+    page = (REPOSITORY / "docs/reference/python.md").read_text()
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert [name for name in dnres.Options.model_fields if f"`{name}`" not in page] == []
 
 
 def test_every_command_and_page_is_listed():
-    commands = (REPOSITORY / "docs/commands.md").read_text()
+    commands = (REPOSITORY / "docs/reference/commands.md").read_text()
     assert [name for name in typer.main.get_command(build_app()).commands if f"`{name}" not in commands] == []
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
+    assert [
+        page for page in PAGES[1:] if f"({page.relative_to(REPOSITORY)})" not in PAGES[0].read_text()
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

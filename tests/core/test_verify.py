@@ -93,7 +93,10 @@ def test_an_altered_result_is_rejected(check, alter, solved):
 
 def test_the_docs_list_exactly_these_checks():
     section = (
-        (REPOSITORY / "docs/formats.md").read_text().split("## What `verify` checks")[1].split("\n## ")[0]
+        (REPOSITORY / "docs/reference/formats.md")
+        .read_text()
+        .split("## What `verify` checks")[1]
+        .split("\n## ")[0]
     )
     listed = {
         name

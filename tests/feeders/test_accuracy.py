@@ -1,4 +1,4 @@
-"""Imports against AC power flows of their originals. With -s these print the figures in docs/import.md."""
+"""Imports against AC power flows of their originals. -s prints the figures in docs/planning/import.md."""
 
 import numpy as np
 import pytest

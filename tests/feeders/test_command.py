@@ -159,7 +159,7 @@ def test_the_documented_commands_make_the_bundled_instances(
     cli, opendss, tmp_path, monkeypatch, name, folder
 ):
     monkeypatch.chdir(shared_file(f"data/{folder}"))
-    docs = (REPOSITORY / "docs/import.md").read_text().replace("\\\n", "")
+    docs = (REPOSITORY / "docs/planning/import.md").read_text().replace("\\\n", "")
     [command] = re.findall(rf"^dnres (import .* --credit .*) --out {name}\.json$", docs, re.MULTILINE)
     assert cli(*shlex.split(command), "--out", tmp_path / "made.json").code == 0
     made, bundled = load(tmp_path / "made.json").to_dict(), load(name).to_dict()

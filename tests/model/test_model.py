@@ -14,7 +14,7 @@ from tests.support import REPOSITORY
 
 EXAMPLE = dnres.load("example4")
 BEST = {"large": "1", "small": "4"}
-PAGE = (REPOSITORY / "docs" / "model.md").read_text(encoding="utf-8")
+PAGE = (REPOSITORY / "docs/reference/model.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="module")

@@ -1,1 +1,1 @@
-"""Strengthenings of the textbook model. Each keeps its optimum; docs/model.md says why."""
+"""Strengthenings of the textbook model. Each keeps its optimum; docs/reference/model.md says why."""
