@@ -10,7 +10,7 @@ import typer
 
 from dnres import api
 from dnres.cli.delivery import check_out, save_and_print
-from dnres.cli.progress import live_progress
+from dnres.cli.progress import live_progress, reminding_how_to_stop
 from dnres.cli.terminal import say
 from dnres.errors import DnresError, InputError, suggest
 from dnres.instance import Instance, load
@@ -66,7 +66,8 @@ class Planning:
 
     def run(self, run: Callable[..., Result], label: str) -> None:
         start = time.monotonic()
-        with live_progress(label) as on_progress:
+        reminder = reminding_how_to_stop(self._options.get("time_limit"), "the best plan so far")
+        with live_progress(label) as on_progress, reminder:
             self.result = run(self.instance, on_progress=on_progress, **self._options)
         self._finishing = time.monotonic() - start - self.result.seconds
         self._interrupted = self.result.stopped == "interrupt"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -12,6 +13,23 @@ from dnres.monitor import ProgressCallback
 from dnres.result import TracePoint
 
 _SECONDS_BETWEEN_LOG_LINES = 2.0
+_SECONDS_BEFORE_REMINDER = 60.0
+
+
+@contextmanager
+def reminding_how_to_stop(time_limit: float | None, kept: str) -> Iterator[None]:
+    """Without a limit, say once after a minute how to stop. It has a timer, as a solve may report nothing."""
+    text = (
+        f"Still solving, with no time limit. Ctrl-C (or kill -INT {os.getpid()}) stops, and keeps {kept}. "
+        "Next time, --time-limit SECONDS sets a limit."
+    )
+    timer = threading.Timer(_SECONDS_BEFORE_REMINDER, lambda: say(text, "yellow", stderr=True))
+    if time_limit is None:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

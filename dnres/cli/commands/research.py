@@ -44,12 +44,14 @@ def saa(
 ) -> None:
     """Choose an allocation from sampled storms, and estimate how far from optimal it is."""
     from dnres.cli.delivery import check_out, save_and_print
+    from dnres.cli.progress import reminding_how_to_stop
     from dnres.cli.saa_view import log_step, print_saa
     from dnres.saa import run_saa
 
     check_out(out, instance)
     settings = {name: value for name, value in context.params.items() if name not in ("as_json", "out")}
-    result = run_saa(on_progress=log_step, **settings)
+    with reminding_how_to_stop(time_limit, "the best allocation so far"):
+        result = run_saa(on_progress=log_step, **settings)
     save_and_print(result, out, as_json, lambda: print_saa(result))
     raise typer.Exit(130 if result.stopped == "interrupt" else 0)
 

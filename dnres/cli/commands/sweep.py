@@ -57,6 +57,7 @@ def sweep(
 ) -> None:
     """Show cost and energy not served by the number of DERs and crews, and where one more stops paying."""
     from dnres.cli.delivery import check_out, save_and_print
+    from dnres.cli.progress import reminding_how_to_stop
     from dnres.sweep import run_sweep
     from dnres.sweep.writing import WRITERS
 
@@ -65,7 +66,8 @@ def sweep(
     check_out(out, instance)
     settings = {name: value for name, value in context.params.items() if name not in ("as_json", "out")}
     settings |= {"ders": _counts("--ders", ders), "crews": _counts("--crews", crews)}
-    result = run_sweep(on_progress=_log_point, **settings)
+    with reminding_how_to_stop(time_limit, "the finished points"):
+        result = run_sweep(on_progress=_log_point, **settings)
     writer = WRITERS.get(out.suffix.lower()) if out else None
     save_and_print(result, None if writer else out, as_json, lambda: _print_sweep(result))
     if out:
