@@ -63,5 +63,5 @@ class _FixedRepairs:
                 break
         if cost == math.inf:
             return StageTwo(None, bound)
-        schedule = Timeline(layout, stages, cost).schedule(scenario)
+        schedule = Timeline(layout, stages, cost).literal_schedule(scenario)
         return StageTwo(schedule.model_copy(update={"repairs": tuple(repairs)}), min(bound, schedule.cost))

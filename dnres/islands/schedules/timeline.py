@@ -12,6 +12,7 @@ from dnres.instance import Scenario
 from dnres.islands.dispatch.switching import Sections, Supply, Switchboard, idle_supply
 from dnres.islands.network.blocks import bits
 from dnres.islands.network.layout import Layout
+from dnres.islands.schedules.completion import remaining_returns
 from dnres.result import DerOutput, Dispatch, Repair, Schedule, make_schedule
 
 _IDLE = DerOutput(p=0.0, q=0.0, v2=1.0)
@@ -54,7 +55,7 @@ def idle_stage(layout: Layout, period: int) -> Stage | None:
 
 
 def changes(layout: Layout, returns: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Each period that starts a stage, with the links repaired by then. `returns` pairs links with periods."""
+    """Each period that starts a stage, with the links repaired by then. `returns` holds (link, period)."""
     added = dict.fromkeys([0, layout.blocks.grid_period] if layout.blocks.grid_returns else [0], 0)
     for link, period in returns:
         added[period] = added.get(period, 0) | 1 << link
@@ -92,6 +93,31 @@ class Timeline:
         return [(link, now.period) for before, now in pairs for link in bits(now.repaired & ~before.repaired)]
 
     def schedule(self, scenario: Scenario) -> Schedule:
+        """As a tie-break, crews go on until every load is on the grid. That never raises the cost."""
+        return self._completed().literal_schedule(scenario)
+
+    def _completed(self) -> Timeline:
+        layout, last = self.layout, self.stages[-1]
+        # What repairs nothing and sheds load is mostly a stand-in after a time limit, and must stay cheap.
+        if not layout.blocks.grid_returns or (
+            not last.repaired and last.cost > 1e-9 * layout.feeder.dark_cost
+        ):
+            return self
+        if not (more := changes(layout, remaining_returns(layout, self.returns)))[-1][1]:
+            return self
+        own, added = {stage.period: stage for stage in self.stages}, dict(more)
+        stages, base, extra = [], self.stages[0], 0
+        for period in sorted({*own, *added}):
+            stage, extra = (base := own.get(period, base)), added.get(period, extra)
+            if extra:
+                grid = layout.regions(base.repaired | extra, period >= layout.blocks.grid_period)[0]
+                supplies = [each for each in base.supplies if not each.islands[0][0] & grid]
+                stage = Stage.of(layout, period, base.repaired | extra, grid, supplies)
+            stages.append(stage)
+        return Timeline(layout, stages, self.cost)
+
+    def literal_schedule(self, scenario: Scenario) -> Schedule:
+        """With these repairs and no others."""
         links = self.layout.blocks.links
         repairs = [Repair(line=links[link].id, period=period) for link, period in self.returns]
         return make_schedule(self.layout.feeder.instance, scenario, repairs, map(self._dispatch, self.stages))
