@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 DEFAULT_SCENARIOS = 20
 _OWN_CLAIM = "The bound is the plug-in's own claim; `dnres bench` tests it against other methods."
+_HEURISTICS = {
+    "greedy": "The greedy schedule is a heuristic.",
+    "order": "The repair orders are from a heuristic; their bounds are proven.",
+}
 
 Source = Instance | str | os.PathLike[str]
 
@@ -74,7 +78,7 @@ def evaluate(
         if (scenario := evaluation.infeasible_scenario) is not None:
             note = f"Infeasible in scenario {scenario!r}: in period 0, the DERs cannot all hold their droop."
             return Outcome(None, work=recourse.work, infeasible=True, notes=[note])
-        notes = ["The greedy schedule is a heuristic."] if options.recourse == "greedy" else []
+        notes = [_HEURISTICS[options.recourse]] if options.recourse in _HEURISTICS else []
         return Outcome(evaluation.plan, evaluation.bound, recourse.work, notes=notes)
 
     monitor = Monitor(settings.time_limit, on_progress)

@@ -28,7 +28,7 @@ class Options(Record):
     scenarios: Annotated[int, Field(ge=1)] | None = None
     """Draw this many scenarios, in place of those in the instance."""
     sampling: Literal["monte-carlo", "latin-hypercube"] = "monte-carlo"
-    recourse: Literal["search", "milp", "greedy"] = "search"
+    recourse: Literal["search", "milp", "greedy", "order"] = "search"
     formulation: str = "strong"
     """Which form of the MILP to build."""
     greedy_cut: bool = True

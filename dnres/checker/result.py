@@ -10,7 +10,7 @@ from typing import Any
 
 from dnres.checker.findings import Verification, Violation
 from dnres.checker.power_flow import Grid
-from dnres.checker.schedule import check_schedule, costs_differ
+from dnres.checker.schedule import check_schedule, costs_differ, gap_of, gap_rules
 from dnres.instance import Instance, load
 from dnres.instance.known import known_entry
 from dnres.result import Result, load_result, solved_instance
@@ -128,18 +128,12 @@ def _claim_rules(result: Result, objective: float) -> Iterator[Violation]:
             "objective", "objective", f"states {result.objective}; the plan costs {objective:.9g}"
         )
     bound = result.bound
+    yield from (Violation(check, check, text) for check, text in gap_rules(objective, bound, result.gap))
     if bound is None:
-        if result.gap is not None:
-            yield Violation("gap", "gap", "is stated without a bound")
         if result.status == "optimal":
             yield Violation("status", "status", "optimal is claimed without a bound")
         return
-    if bound > objective and costs_differ(bound, objective):
-        yield Violation("bound", "bound", f"{bound:.9g} is above the plan's own cost, {objective:.9g}")
-    gap = (objective - bound) / objective if objective > 0 else 0.0
-    if result.gap is None or costs_differ(objective * (1 - result.gap), objective * (1 - gap)):
-        yield Violation("gap", "gap", f"states {result.gap}; objective and bound give {gap:.6g}")
-    needed = objective * (1 - result.options.gap)
+    gap, needed = gap_of(objective, bound), objective * (1 - result.options.gap)
     if result.status == "optimal" and bound < needed and costs_differ(bound, needed):
         yield Violation(
             "status", "status", f"optimal is claimed at gap {gap:.3g}, above {result.options.gap:g}"

@@ -66,7 +66,27 @@ def check_schedule(
     if costs_differ(schedule.cost, sum(costs)):
         message = f"states {schedule.cost:.9g}; its periods cost {sum(costs):.9g}"
         found.append(Violation("scenario-cost", place, message))
+    found += [
+        Violation(check, place, text) for check, text in gap_rules(sum(costs), schedule.bound, schedule.gap)
+    ]
     return found, costs
+
+
+def gap_rules(cost: float, bound: float | None, stated: float | None) -> Iterator[tuple[str, str]]:
+    """For a whole plan, or for one schedule."""
+    if bound is None:
+        if stated is not None:
+            yield "gap", "is stated without a bound"
+        return
+    if bound > cost and costs_differ(bound, cost):
+        yield "bound", f"{bound:.9g} is above the plan's own cost, {cost:.9g}"
+    gap = gap_of(cost, bound)
+    if stated is None or costs_differ(cost * (1 - stated), cost * (1 - gap)):
+        yield "gap", f"states {stated}; objective and bound give {gap:.6g}"
+
+
+def gap_of(cost: float, bound: float) -> float:
+    return (cost - bound) / cost if cost > 0 else 0.0
 
 
 def _repair_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> Iterator[tuple[str, str]]:

@@ -25,7 +25,7 @@ ScenariosOption = Annotated[
 ]
 SamplingOption = Annotated[str, Option(help="monte-carlo or latin-hypercube.")]
 RecourseOption = Annotated[
-    str, Option(help="How to schedule a scenario: search, milp or greedy (a heuristic).")
+    str, Option(help="How to schedule a scenario: search, milp, or a heuristic: greedy, order.")
 ]
 FormulationOption = Annotated[str, Option(help="The form of the MILP: strong or textbook.")]
 HeuristicStartOption = Annotated[

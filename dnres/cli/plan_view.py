@@ -44,6 +44,7 @@ def print_plan(summary: PlanSummary, worth: Worth) -> None:
     _print_costs(summary, worth)
     say()
     _print_allocation(summary)
+    _print_schedule_gaps(summary.result)
     _print_critical_loads(summary)
     _print_ties(summary)
     say("\nRecovery" + f", mean of {scenarios}" * (len(summary.cases) > 1), "bold")
@@ -113,6 +114,21 @@ def _print_allocation(summary: PlanSummary) -> None:
     _print_columns(columns, {"DER", "Node"})
 
 
+def _print_schedule_gaps(result: Result) -> None:
+    if result.bounds_schedules:
+        shown = sorted(result.scenarios, key=lambda schedule: -(schedule.gap or 0.0))[:_ROWS]
+        say()
+        columns = {
+            "Schedule": [schedule.id for schedule in shown],
+            "Cost": [amount(schedule.cost) for schedule in shown],
+            "Lower bound": [amount(schedule.bound) for schedule in shown],
+            "Gap": [percent(schedule.gap) for schedule in shown],
+        }
+        _print_columns(columns, {"Schedule"})
+        if more := len(result.scenarios) - len(shown):
+            say(f"and {more:,} more, with no larger gap; --json lists them all")
+
+
 def _print_critical_loads(summary: PlanSummary) -> None:
     if loads := summary.critical_loads:
         units, shown = summary.units, loads[:_ROWS]
@@ -176,7 +192,10 @@ def print_scenario(summary: PlanSummary, case: Case) -> None:
     """Period by period: its cost, what is on the grid, each crew's job, and the closed ties."""
     instance, schedule = summary.instance, case.schedule
     back = f", grid back in period {case.grid_period}" * (case.grid_period < instance.horizon)
-    say(f"\nScenario {schedule.id}: cost {amount(schedule.cost)}{back}", "bold")
+    proof = f" (lower bound {amount(schedule.bound)}, gap {percent(schedule.gap)})" * (
+        schedule.bound is not None
+    )
+    say(f"\nScenario {schedule.id}: cost {amount(schedule.cost)}{proof}{back}", "bold")
     returning, rows = defaultdict(list), []
     working: defaultdict[int, dict[str, list[str]]] = defaultdict(dict)
     for repair in schedule.repairs:

@@ -15,23 +15,24 @@ from dnres.islands.network.placements import placement_chunks
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse import Recourse, make_recourse
+from dnres.recourse.evaluation import evaluate_allocation
 from dnres.result import Outcome, Plan, dark_plan
 
 _CHUNK = 20_000
 
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
-    """Exact, unless the recourse is greedy."""
+    """Exact with an exact recourse. With `order` the bound is proven, but the gap may stay open."""
     engine = Engine(instance, monitor)
     recourse = make_recourse(instance, options, monitor, engine)
-    exact = options.recourse != "greedy"
-    best = dark_plan(instance)
+    bounded = options.recourse != "greedy"
+    best = dark = dark_plan(instance)
     incumbent, seen_bound, unseen_bound = best.cost(instance), math.inf, engine.family_bound()
     work: Counter[str] = Counter()
     for rows in placement_chunks(engine.feeder, _CHUNK):
         hopes = engine.quick_bounds(rows)
         for at in np.argsort(hopes, kind="stable").tolist():
-            monitor.report(incumbent, min(incumbent, seen_bound, unseen_bound) if exact else None)
+            monitor.report(incumbent, min(incumbent, seen_bound, unseen_bound) if bounded else None)
             if monitor.should_stop():
                 break
             work["allocations_bounded"] += 1
@@ -44,10 +45,15 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
             break
     else:
         unseen_bound = math.inf
+    notes = []
+    if options.recourse == "order":
+        notes.append("The repair orders are from a heuristic, so a gap may remain; the bound is proven.")
+        if best is dark and not monitor.should_stop():  # Its schedules have no bounds yet.
+            best = evaluate_allocation(instance, recourse, {}).plan or dark
     work.update(recourse.work)
-    if not exact:
+    if not bounded:
         return Outcome(best, None, work, notes=["With greedy schedules, this is a heuristic."])
-    return Outcome(best, float(min(incumbent, seen_bound, unseen_bound)), work)
+    return Outcome(best, float(min(incumbent, seen_bound, unseen_bound)), work, notes=notes)
 
 
 def _try(
@@ -66,7 +72,7 @@ def _try(
         if stage.schedule is None:
             return None, math.inf if stage.infeasible else bounds.bound
         schedules.append(stage.schedule)
-        # A heuristic recourse is compared by its own costs.
+        # A recourse without bounds is compared by its own costs.
         bounds.lowers[at] = (
             stage.schedule.cost if stage.bound is None else max(stage.bound, bounds.lowers[at])
         )

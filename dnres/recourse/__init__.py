@@ -1,4 +1,4 @@
-"""Stage II for one allocation and scenario: `search`, `milp` and `greedy` behind one protocol."""
+"""Stage II for one allocation and scenario: `search`, `milp`, `greedy` and `order` behind one protocol."""
 
 from __future__ import annotations
 
@@ -28,6 +28,10 @@ def make_recourse(
         from dnres.recourse.greedy import GreedyRecourse
 
         return GreedyRecourse(instance, options, monitor, engine)
+    if options.recourse == "order":
+        from dnres.recourse.order import OrderRecourse
+
+        return OrderRecourse(instance, options, monitor, engine)
     from dnres.recourse.search import SearchRecourse
 
     return SearchRecourse(instance, options, monitor, engine)

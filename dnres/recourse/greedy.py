@@ -13,6 +13,7 @@ from dnres.islands.schedules.timeline import Timeline, solve_stage
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse.protocol import StageTwo
+from dnres.result.schema import with_bound
 
 
 class GreedyRecourse:
@@ -28,13 +29,20 @@ class GreedyRecourse:
     def timeline(self, layout: Layout) -> Timeline | None:
         return Greedy(layout, self.engine.board).timeline()
 
+    def bound(self, layout: Layout, scenario: Scenario) -> float | None:
+        """The greedy rule proves nothing."""
+        return None
+
     def solve(self, allocation: Mapping[str, str], scenario: Scenario) -> StageTwo:
         engine = self.engine
         engine.work["subproblems"] += 1
         layout = engine.layout(scenario, engine.feeder.placement(allocation))
         late = engine.monitor.should_stop()
         if timeline := engine.scheduler.hold(layout, hurry=True) if late else self.timeline(layout):
-            return StageTwo(timeline.schedule(scenario), None)
+            schedule, bound = timeline.schedule(scenario), self.bound(layout, scenario)
+            if bound is not None:
+                schedule = with_bound(engine.instance, schedule, bound)
+            return StageTwo(schedule, schedule.bound)
         return StageTwo(
             None, math.inf if solve_stage(layout, engine.board, 0, 0, 0).bound == math.inf else None
         )

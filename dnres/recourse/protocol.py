@@ -16,7 +16,7 @@ class StageTwo:
     schedule: Schedule | None
     """The best schedule found. None if there is none, or if a limit came first."""
     bound: float | None
-    """A proven lower bound on the scenario's cost: infinite if infeasible, None from a heuristic."""
+    """A proven lower bound on the scenario's cost: infinite if infeasible, None if nothing is proven."""
 
     @property
     def infeasible(self) -> bool:
@@ -28,7 +28,7 @@ class Evaluation:
     plan: Plan | None
     """None if a scenario is infeasible, or a limit came before it had a schedule."""
     bound: float | None
-    """A proven lower bound on this allocation's cost: infinite if infeasible, None from a heuristic."""
+    """A proven lower bound on this allocation's cost: infinite if infeasible, None if nothing is proven."""
     infeasible_scenario: str | None = None
 
 

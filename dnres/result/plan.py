@@ -40,6 +40,9 @@ class Schedule(Record):
 
     id: Id
     cost: float
+    bound: float | None = None
+    """From the recourse `order`: no schedule for this allocation and scenario costs less."""
+    gap: float | None = None
     period_costs: tuple[float, ...]
     repairs: tuple[Repair, ...]
     dispatch: tuple[Dispatch, ...]

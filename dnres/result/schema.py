@@ -102,13 +102,19 @@ class Result(Record):
     def has_plan(self) -> bool:
         return self.status in ("optimal", "feasible")
 
+    @property
+    def bounds_schedules(self) -> bool:
+        """Whether its schedules have bounds of their own."""
+        return any(schedule.bound is not None for schedule in self.scenarios)
+
     def to_dict(self) -> dict[str, Any]:
+        unset = {} if self.bounds_schedules else {"bound": True, "gap": True}
         if self.format > 1:
-            return self.model_dump(mode="json")
+            return self.model_dump(mode="json", exclude={"scenarios": {"__all__": unset}})
         later = set(Options.model_fields) - _FORMAT_1_OPTIONS
-        ties = {"__all__": {"dispatch": {"__all__": {"closed"}}}}
+        unused: dict[str, Any] = {"__all__": {"dispatch": {"__all__": {"closed"}}, **unset}}
         return self.model_dump(
-            mode="json", exclude={"expected_cost": True, "options": later, "scenarios": ties}
+            mode="json", exclude={"expected_cost": True, "options": later, "scenarios": unused}
         )
 
     def to_json(self) -> str:
@@ -142,9 +148,8 @@ def load_result(source: str | os.PathLike[str] | dict[str, Any] | Result, name: 
     if result.format > 1:
         return result
     # Another program may write format 2's keys under the number 1; saving it again must not lose them.
-    if result.expected_cost is not None or any(
-        each.closed for plan in result.scenarios for each in plan.dispatch
-    ):
+    closes = any(each.closed for plan in result.scenarios for each in plan.dispatch)
+    if result.expected_cost is not None or closes or result.bounds_schedules:
         return result.model_copy(update={"format": 2})
     return result
 
@@ -178,9 +183,7 @@ def make_result(
         status = "optimal" if bound is not None and is_proven(objective, bound, options.gap) else "feasible"
     last = TracePoint.at(seconds, objective, bound)
     return Result(
-        format=2
-        if instance.format > 1 or options.model_dump(exclude=_FORMAT_1_OPTIONS, exclude_defaults=True)
-        else 1,
+        format=2 if instance.format > 1 or _needs_format_2(options) else 1,
         instance=instance.name,
         instance_hash=instance.content_hash,
         method=method,
@@ -204,6 +207,17 @@ def make_result(
         scenarios=tuple(plan.schedules) if plan else (),
         problem=instance.to_dict(),
     )
+
+
+def _needs_format_2(options: Options) -> bool:
+    later = options.model_dump(exclude=_FORMAT_1_OPTIONS, exclude_defaults=True)
+    return bool(later) or options.recourse == "order"
+
+
+def with_bound(instance: Instance, schedule: Schedule, bound: float) -> Schedule:
+    """The schedule with a proven bound on its scenario's cost, and the gap to it."""
+    bound = _without_rounding(instance, schedule.cost, bound) if schedule.cost else 0.0
+    return schedule.model_copy(update={"bound": bound, "gap": relative_gap(schedule.cost, bound)})
 
 
 def _without_rounding(instance: Instance, objective: float, bound: float) -> float:

@@ -213,7 +213,7 @@ class _Procedure:
 
     def _result(self, **fields: Any) -> SaaResult:
         return SaaResult(
-            format=2 if self._risk else 1,
+            format=2 if self._risk or self.options.recourse == "order" else 1,
             risk=self._risk,
             instance=self.instance.name,
             instance_hash=self.instance.content_hash,

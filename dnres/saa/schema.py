@@ -1,4 +1,4 @@
-"""The SAA result. It is written as format 1 unless the instance has `risk`."""
+"""The SAA result. It is written as format 1 unless the instance has `risk`, or the recourse is `order`."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ from dnres.solvers import LicenceError
 from dnres.solvers.registry import probe
 
 # What the built-in methods import only once they are running.
-_LATE_IMPORTS = ("dnres.recourse.search", "dnres.recourse.greedy")
+_LATE_IMPORTS = ("dnres.recourse.search", "dnres.recourse.greedy", "dnres.recourse.order")
 _LATE_MILP_IMPORTS = ("dnres.recourse.milp", "dnres.solvers.checked", "dnres.solvers.layout")
 
 

@@ -15,9 +15,9 @@ from dnres.solvers import check_available
 
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
-    if options.recourse == "greedy":
+    if options.recourse in ("greedy", "order"):
         raise InputError(
-            "benders needs an exact recourse, since a greedy cost would give an invalid cut. "
+            "benders needs an exact recourse, since a heuristic's cost would give an invalid cut. "
             "Use --recourse milp for the paper's route of greedy bound, then MILP"
         )
     check_available(options.solver)
