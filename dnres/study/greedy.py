@@ -1,4 +1,4 @@
-"""The greedy schedule against the optimal one."""
+"""The greedy schedule, and that of `order`, against the optimal one."""
 
 from __future__ import annotations
 
@@ -33,10 +33,11 @@ _MOST = 0.9
 
 
 class Pair(NamedTuple):
-    """Both schedules for one allocation and scenario."""
+    """The schedules for one allocation and scenario."""
 
     greedy: Schedule
     optimal: Schedule
+    order: Schedule
 
     @property
     def gap(self) -> float:
@@ -92,10 +93,9 @@ def greedy_gap(scope: Scope) -> Section:
     }
     groups[f"{scope.feeder.der_budget} DERs, {scope.feeder.crews} crews"] = _pairs(scope.feeder, drawn)
     gaps = {name: np.array([pair.gap for pair in pairs]) for name, pairs in groups.items()}
-    rows = [
-        [name, len(found), f"{(found == 0).mean():.0%}", *(f"{value:.2%}" for value in _summary(found))]
-        for name, found in gaps.items()
-    ]
+    rows = [_summary(name, found) for name, found in gaps.items()]
+    order_rows = [row for name, pairs in groups.items() for row in _order_rows(name, pairs)]
+    headers = ["Case", "Schedules", "No gap", "Mean", "Median", "90th centile", "Largest"]
     pooled = np.concatenate(list(gaps.values()))
     leading = sum(pair.greedy_leads for pair in itertools.chain(*groups.values()))
     close = float((pooled <= _SMALL_GAP).mean())
@@ -107,9 +107,10 @@ def greedy_gap(scope: Scope) -> Section:
             f"{len(many.sites)} random allocations. Each meets every scenario. Both costs include the "
             "periods after the last repair, so a long horizon makes the gap small.",
             "![The share of schedules within each gap](greedy-gap.png)",
-            markdown_table(
-                ["Case", "Schedules", "Optimal", "Mean", "Median", "90th centile", "Largest"], rows
-            ),
+            markdown_table(headers, rows),
+            "The recourse `order` takes the same cases. Its true gap is measured as above. Its certified "
+            "gap needs no optimum: it is the share of the schedule's cost that lies above its proven bound.",
+            markdown_table(headers, order_rows),
         ],
         [
             Claim(
@@ -132,8 +133,8 @@ def _pairs(instance: Instance, allocations: Iterable[Mapping[str, str]]) -> list
     """An infeasible allocation gives none."""
     pairs: list[Pair] = []
     for allocation in allocations:
-        greedy = evaluate(instance, allocation, recourse="greedy")
-        pairs += map(Pair, greedy.scenarios, evaluate(instance, allocation, gap=0).scenarios)
+        greedy, order = (evaluate(instance, allocation, recourse=name) for name in ("greedy", "order"))
+        pairs += map(Pair, greedy.scenarios, evaluate(instance, allocation, gap=0).scenarios, order.scenarios)
     return pairs
 
 
@@ -141,20 +142,27 @@ def _cells(pair: Pair) -> list[str]:
     return [f"{pair.optimal.cost:,.0f}", f"{pair.greedy.cost:,.0f}", f"{pair.gap:.2%}"]
 
 
-def _summary(gaps: np.ndarray) -> list[float]:
-    return [gaps.mean(), *np.quantile(gaps, [0.5, 0.9, 1.0])]
+def _summary(name: str, gaps: np.ndarray) -> list[object]:
+    figures = (gaps.mean(), *np.quantile(gaps, [0.5, 0.9, 1.0]))
+    return [name, len(gaps), f"{(gaps == 0).mean():.0%}", *(f"{value:.2%}" for value in figures)]
+
+
+def _order_rows(name: str, pairs: list[Pair]) -> list[list[object]]:
+    true = [excess(pair.order.cost, pair.optimal.cost) for pair in pairs]
+    certified = [gap if (gap := pair.order.gap or 0.0) > SAME else 0.0 for pair in pairs]
+    return [_summary(f"{name}: true", np.array(true)), _summary(f"{name}: certified", np.array(certified))]
 
 
 def _plot_schedules(instance: Instance, pairs: dict[int, list[Pair]]) -> bytes:
     order = np.argsort(np.sum([[pair.gap for pair in row] for row in pairs.values()], axis=0), kind="stable")
     shown = [(crews, row[at]) for crews, row in pairs.items() for at in (order[0], order[-1])]
-    settled = max(schedule.dispatch[-1].period for _, pair in shown for schedule in pair)
+    settled = max(schedule.dispatch[-1].period for _, pair in shown for schedule in pair[:2])
     with new_figure(10, 6) as figure:
         grid = figure.subplots(len(pairs), 2, sharex=True, sharey=True)
         for axes, (crews, pair) in zip(grid.flat, shown, strict=True):
             greedy, optimal = (
                 100 * (1 - np.array(schedule.period_costs[: settled + 2]) / instance.total_shed_cost)
-                for schedule in pair
+                for schedule in (pair.greedy, pair.optimal)
             )
             axes.plot(optimal, marker="o", label="Optimal")
             axes.plot(greedy, marker="x", linestyle="--", label="Greedy")

@@ -17,6 +17,7 @@ from dnres.study.curves import performance_curves
 from dnres.study.example import results_table
 from dnres.study.greedy import greedy_against_optimal, greedy_gap
 from dnres.study.greedy_cut import greedy_cut_savings
+from dnres.study.guarantee import greedy_at_its_worst
 from dnres.study.misses import printed_algorithm
 from dnres.study.section import Claim, Listener, Scope, Section, markdown_table
 
@@ -26,6 +27,7 @@ _PARTS = (
     performance_curves,
     greedy_against_optimal,
     greedy_gap,
+    greedy_at_its_worst,
     greedy_cut_savings,
     printed_algorithm,
 )

@@ -11,7 +11,7 @@ def test_a_quick_study_writes_every_part(cli, tmp_path):
     page = (tmp_path / "README.md").read_text()
     plots = re.findall(r"!\[.+\]\((.+)\)", page)
     assert sorted(plots) == sorted(path.name for path in tmp_path.glob("*.png"))
-    assert len(plots) == 3
+    assert len(plots) == 4
     assert "| A1 (1, 4) | 200 | S1 | 1000, 450, 450, 450 | 2350 | 2350 | 3050.00 | 3050 |" in page
     assert "results table | **holds**" in page
     assert "as printed returns the optimum | **does not hold**" in page
