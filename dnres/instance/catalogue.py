@@ -6,16 +6,34 @@ import tomllib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 GRADES = ("trivial", "easy", "medium", "hard", "open")
+FAMILIES = ("paper", "checks", "trees", "damage", "fleet", "voltage", "ties", "risk", "public", "hurricanes")
+ENGINE_METHODS = ("search", "enumerate", "benders")
+"""These share the island engine, so none of them confirms another."""
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the folder inside the package; a checkout has it alongside.
-_FOLDER = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
+FOLDER = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
+
+
+@dataclass(frozen=True)
+class Dimensions:
+    nodes: int
+    ties: int
+    sites: int
+    ders: int
+    scenarios: int
+    failures: float
+    """The mean over the scenarios."""
+    periods: int
 
 
 @dataclass(frozen=True)
 class CatalogueEntry:
+    """docs/benchmarking/library.md describes each field."""
+
     name: str
     grade: str
     provenance: str
@@ -24,26 +42,64 @@ class CatalogueEntry:
     bound: float | None = None
     """The best proven lower bound."""
     obtained: str = ""
+    family: str = ""
+    format: int = 1
+    size: Dimensions | None = None
+    hash: str = ""
+    """Of what was solved: for an instance without scenarios, its default sample."""
+    seconds: float | None = None
+    """What the proof takes; for an open instance, the longest run tried."""
+    proven_by: tuple[str, ...] = ()
 
     @property
     def optimum(self) -> float | None:
         return self.best if self.best == self.bound else None
 
+    @property
+    def confirmed_by(self) -> tuple[str, ...]:
+        """The proofs that do not rest on the island engine."""
+        return _independent(self.proven_by)
+
+
+@cache
+def _paths() -> dict[str, Path]:
+    return {path.stem: path for path in FOLDER.glob("*/*.json")}
+
 
 def bundled_names() -> list[str]:
-    return sorted(path.stem for path in _FOLDER.glob("*.json"))
+    return sorted(_paths())
 
 
 def bundled_path(name: str) -> Path:
-    return _FOLDER / f"{name}.json"
+    return _paths()[name]
 
 
 @cache
 def catalogue() -> dict[str, CatalogueEntry]:
-    """Every entry by name, from trivial to open. A file's `[all]` table gives its entries' defaults."""
-    entries = []
-    for path in sorted((_FOLDER / "catalogue").glob("*.toml")):
-        tables = tomllib.loads(path.read_text(encoding="utf-8"))
-        shared = tables.pop("all", {})
-        entries += [CatalogueEntry(name, **{**shared, **facts}) for name, facts in tables.items()]
+    """Every entry by name, from trivial to open."""
+    entries = [
+        _entry(name, family, facts) for family in FAMILIES for name, facts in family_tables(family).items()
+    ]
     return {entry.name: entry for entry in sorted(entries, key=lambda entry: GRADES.index(entry.grade))}
+
+
+def family_tables(family: str, folder: Path = FOLDER) -> dict[str, dict[str, Any]]:
+    return tomllib.loads((folder / family / "catalogue.toml").read_text(encoding="utf-8"))
+
+
+def _entry(name: str, family: str, facts: dict[str, Any]) -> CatalogueEntry:
+    obtained = " ".join(filter(None, [_evidence(facts), facts.pop("note", "")]))
+    facts |= {"size": Dimensions(**facts["size"]), "proven_by": tuple(facts.get("proven_by", ()))}
+    return CatalogueEntry(name, family=family, obtained=obtained, **facts)
+
+
+def _evidence(facts: dict[str, Any]) -> str:
+    if proofs := tuple(facts.get("proven_by", ())):
+        return f"Proven by {', '.join(proofs)}{'' if _independent(proofs) else ': the island engine only'}."
+    if "best" not in facts:
+        return "Not solved yet."
+    return "Never proven. The plan was verified; the bound is from the island engine only."
+
+
+def _independent(methods: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(method for method in methods if method.partition("/")[0] not in ENGINE_METHODS)

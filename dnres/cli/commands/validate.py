@@ -1,6 +1,5 @@
-"""`dnres validate` and `dnres instances`."""
+"""`dnres validate`."""
 
-import dataclasses
 import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from dnres.cli import arguments as shared
-from dnres.cli.terminal import amount, console, say, table
+from dnres.cli.terminal import say
 from dnres.errors import some
 
 if TYPE_CHECKING:
@@ -19,7 +18,6 @@ POSITION = 30
 
 def register(app: typer.Typer) -> None:
     app.command(rich_help_panel="Check")(validate)
-    app.command(rich_help_panel="Look up")(instances)
 
 
 def validate(instance: shared.InstanceArgument, as_json: shared.JsonOption = False) -> None:
@@ -73,27 +71,3 @@ def _in_words(facts: dict[str, Any]) -> Iterator[str]:
         yield f"customers {facts['customers']:,}"
     if facts["risk"]:
         yield "CVaR at level {level:g} with weight {weight:g}".format(**facts["risk"])
-
-
-def instances(as_json: shared.JsonOption = False) -> None:
-    """List the bundled instances, with their best known values."""
-    from dnres.files import read_json
-    from dnres.instance.catalogue import bundled_path, catalogue
-
-    entries = catalogue().values()
-    formats = {entry.name: read_json(bundled_path(entry.name))["format"] for entry in entries}
-    if as_json:
-        typer.echo(
-            json.dumps([{**dataclasses.asdict(e), "format": formats[e.name]} for e in entries], indent=2)
-        )
-        return
-    rows = [
-        [e.name, str(formats[e.name]), e.grade, amount(e.best), amount(e.bound), e.provenance]
-        for e in entries
-    ]
-    listing = table(
-        ["Instance", "Format", "Grade", "Best known", "Bound", "Provenance"], rows, numeric=(1, 3, 4)
-    )
-    for column in listing.columns[:-1]:
-        column.no_wrap = True
-    console().print(listing)

@@ -1,0 +1,1 @@
+"""Writes, measures and confirms the bundled instances. See docs/benchmarking/library.md."""
