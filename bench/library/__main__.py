@@ -22,7 +22,9 @@ Names = Annotated[list[str], typer.Argument(help="Names, patterns, families or g
 @app.command()
 def write(
     names: Names,
-    replace: Annotated[bool, typer.Option(help="Also those that exist. A released name keeps its data.")] = False,
+    replace: Annotated[
+        bool, typer.Option(help="Also those that exist. A released name keeps its data.")
+    ] = False,
     data: Annotated[Path | None, typer.Option(help="The public feeders and tracks, for hurricanes.")] = None,
 ):
     """Make instances from their recipes. Changed data starts a new catalogue entry."""
@@ -42,7 +44,9 @@ def write(
 def measure(
     names: Names,
     time_limit: float = 600,
-    exact: Annotated[bool, typer.Option(help="After a proof that leaves a gap, solve again to gap 0.")] = True,
+    exact: Annotated[
+        bool, typer.Option(help="After a proof that leaves a gap, solve again to gap 0.")
+    ] = True,
     timed: Annotated[bool, typer.Option(help="Set seconds and grade. Turn it off on a busy machine.")] = True,
 ):
     """Solve with `search` on one thread, and record time, grade, values and any unproven plan."""

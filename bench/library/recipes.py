@@ -47,7 +47,9 @@ def ladder(family, theme, shared, columns, *rungs):
     """FAMILY-1 and up, each with the shared settings and its own values for the columns."""
     provenance = f"A random tree {theme}; its `source` holds the command"
     return {
-        f"{family}-{number}": Generated(family, provenance, shared | dict(zip(columns.split(), rung, strict=True)))
+        f"{family}-{number}": Generated(
+            family, provenance, shared | dict(zip(columns.split(), rung, strict=True))
+        )
         for number, rung in enumerate(rungs, start=1)
     }
 
@@ -62,12 +64,12 @@ RECIPES = {
         "on which a third of the lines fail",
         {"varied": True, "ders": 3, "crews": 2, "seed": 11},
         "nodes failures sites scenarios",
-        (36, 12, 10, 10),
         (48, 16, 12, 10),
-        (60, 20, 12, 10),
         (72, 24, 14, 10),
-        (84, 28, 14, 10),
-        (150, 50, 20, 20),
+        (90, 30, 16, 10),
+        (105, 35, 16, 15),
+        (120, 40, 18, 15),
+        (180, 60, 24, 20),
     ),
     **ladder(
         "fleet",
@@ -84,13 +86,13 @@ RECIPES = {
     **ladder(
         "voltage",
         "with so much impedance that voltage binds",
-        {"varied": True, "impedance": 4.0, "capacity": 1.1, "scenarios": 10, "seed": 13},
+        {"varied": True, "impedance": 3.0, "capacity": 1.1, "scenarios": 10, "seed": 13},
         "nodes ders sites failures",
         (24, 2, 10, 5),
-        (36, 3, 10, 6),
+        (36, 3, 8, 6),
+        (42, 3, 12, 7),
         (48, 3, 16, 8),
         (60, 4, 14, 8),
-        (72, 4, 18, 10),
         (150, 6, 30, 16),
     ),
     **ladder(
@@ -108,37 +110,48 @@ RECIPES = {
     **ladder(
         "risk",
         "with rented DERs, and most of the weight on the worst tenth of the scenarios",
-        {"varied": True, "der_cost": 3000.0, "risk_level": 0.9, "risk_weight": 0.8, "seed": 15},
+        {
+            "varied": True,
+            "capacity": 1.4,
+            "der_cost": 5000.0,
+            "risk_level": 0.9,
+            "risk_weight": 0.8,
+            "seed": 15,
+        },
         "nodes scenarios ders sites failures",
-        (24, 20, 3, 8, 6),
         (36, 40, 3, 12, 8),
-        (48, 60, 4, 12, 10),
+        (48, 40, 4, 10, 8),
+        (54, 60, 4, 12, 10),
         (60, 100, 4, 14, 12),
         (72, 150, 4, 18, 12),
-        (120, 200, 7, 30, 20),
+        (120, 100, 7, 30, 20),
     ),
     "harvey-33": Hurricane(
         f"The 33-bus feeder of Baran and Wu (1989) under advisory 19 of Hurricane Harvey (2017){_INVENTED}",
         _BARAN_WU.format("61.25627"),
         "matpower/case33bw.m --der 2x500@4000,800@6000 --sites 10",
-        "forecasts/19.092017.index-at.xml --at 28.02,-97.05 --expected-failures 6 --grid-return 4-10 --scenarios 20",
+        "forecasts/19.092017.index-at.xml --at 28.02,-97.05 "
+        "--expected-failures 6 --grid-return 4-10 --scenarios 20",
     ),
     "laura-69": Hurricane(
         f"The 69-bus feeder of Baran and Wu (1989) under advisory 24 of Hurricane Laura (2020){_INVENTED}",
         _BARAN_WU.format("61.19265"),
         "matpower/case69.m --der 2x500@4000,2x800@6000 --sites 12",
-        "forecasts/24.132020.index-at.xml --at 30.2,-93.2 --expected-failures 9 --grid-return 6-12 --scenarios 20",
+        "forecasts/24.132020.index-at.xml --at 30.2,-93.2 "
+        "--expected-failures 9 --grid-return 6-12 --scenarios 20",
     ),
     "michael-123": Hurricane(
         f"The IEEE 123-node test feeder under the best track of Hurricane Michael (2018){_INVENTED}",
         _EPRI.format(123),
         "opendss/ieee123/IEEE123Master.dss --der 4x500@4000 --sites 15 --crews 3",
-        "storms/bdecks/michael2018-bdeck.dat --at 30.16,-85.66 --expected-failures 14 --grid-return 6-12 --scenarios 20",
+        "storms/bdecks/michael2018-bdeck.dat --at 30.16,-85.66 "
+        "--expected-failures 14 --grid-return 6-12 --scenarios 20",
     ),
     "ian-123": Hurricane(
         f"The IEEE 123-node test feeder under the best track of Hurricane Ian (2022){_INVENTED}",
         _EPRI.format(123),
         "opendss/ieee123/IEEE123Master.dss --der 4x250@2500,3x500@4000 --sites 30 --crew-change 6=4",
-        "storms/ian2022-bdeck.dat --at 26.64,-81.87 --expected-failures 35 --fault-hours 5 --grid-return 4-16 --scenarios 30",
+        "storms/ian2022-bdeck.dat --at 26.64,-81.87 "
+        "--expected-failures 35 --fault-hours 5 --grid-return 4-16 --scenarios 30",
     ),
 }

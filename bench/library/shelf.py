@@ -76,7 +76,9 @@ class Shelf:
             floor = max(facts.get("bound", 0.0), bound or 0.0)
             if floor > best * (1 + TOLERANCE):
                 known = f"{facts.get('best')} and {facts.get('bound')}"
-                raise ContradictionError(f"{self.name}: {method} gives {objective} and {bound}, against {known}")
+                raise ContradictionError(
+                    f"{self.name}: {method} gives {objective} and {bound}, against {known}"
+                )
             if math.isinf(best):
                 return
             if (bound or 0.0) >= best * (1 - dnres.Options().gap - ROUNDING):

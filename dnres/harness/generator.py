@@ -24,7 +24,7 @@ TOTAL_DEMAND = 2.5
 
 
 class Recipe(Record):
-    """docs/benchmarking/benchmarks.md describes each setting."""
+    """docs/benchmarking/library.md describes each setting."""
 
     nodes: Annotated[Count, Field(ge=2, le=MAX_RECORDS["lines"])] = 12
     loads: Positive | None = None

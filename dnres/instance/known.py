@@ -14,7 +14,12 @@ def known_entry(instance: Instance, cheaper_than: float = math.inf) -> Catalogue
     for entry in catalogue().values():
         cheaper = entry.best is not None and entry.best < cheaper_than
         # Counting first spares most instances their hashing.
-        if cheaper and entry.size and entry.size.nodes == len(instance.lines) and entry.hash == instance.content_hash:
+        if (
+            cheaper
+            and entry.size
+            and entry.size.nodes == len(instance.lines)
+            and entry.hash == instance.content_hash
+        ):
             return entry
     return None
 

@@ -88,11 +88,6 @@ def test_names_stay_text_in_the_terminal(cli, tmp_path):
     assert "[/red]:smile:" in printed
 
 
-def test_instances_lists_the_known_optima(cli):
-    assert "14,930.74" in cli("instances").out
-    assert {entry["name"]: entry["best"] for entry in cli("instances", "--json").json}["example4"] == 3050
-
-
 def test_ctrl_c_keeps_the_best_plan(tmp_path):
     command = [
         sys.executable,

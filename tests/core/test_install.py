@@ -21,6 +21,7 @@ def test_an_installed_copy_solves_the_feeder(route, tmp_path):
     if route == "wheel":
         run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, REPOSITORY)
         [source] = tmp_path.glob("*.whl")
+        assert source.stat().st_size < 5_000_000
     else:
         require(shutil.which("git") and (REPOSITORY / ".git").exists(), "needs git and a clone")
     target = tmp_path / "site"
@@ -37,5 +38,7 @@ def test_an_installed_copy_solves_the_feeder(route, tmp_path):
     )
     away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(target)}}
     assert str(target) in run(sys.executable, "-c", "import dnres; print(dnres.__file__)", **away)
+    run(target / "bin" / "dnres", "instances", "tree200", "--best-plan", "plan.json", **away)
+    assert "allocation" in json.loads((tmp_path / "plan.json").read_text())
     result = json.loads(run(target / "bin" / "dnres", "solve", "feeder36", "--json", **away))
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(14930.742857))

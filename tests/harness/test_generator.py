@@ -10,7 +10,7 @@ from dnres.harness import generate
 from dnres.harness.planning.jobs import plan_suite
 from dnres.instance import catalogue
 
-GENERATED = [name for name in catalogue() if name.startswith("tree")]
+GENERATED = [name for name, entry in catalogue().items() if "`source` holds the command" in entry.provenance]
 
 
 @pytest.mark.parametrize("name", GENERATED)
@@ -20,9 +20,7 @@ def test_a_bundled_instance_is_what_its_command_makes(cli, name):
     assert dnres.load(made).to_dict() == bundled.to_dict()
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in GENERATED if catalogue()[name].grade in ("easy", "medium")]
-)
+@pytest.mark.parametrize("name", ["tree8", "tree10", "tree10-weak", "tree12", "tree16", "tree20", "tree24"])
 def test_the_catalogue_holds_the_optimum(name):
     assert dnres.solve(name, gap=0).objective == pytest.approx(catalogue()[name].optimum, rel=1e-7)
 

@@ -38,7 +38,9 @@ def instances(
         list[str] | None, typer.Argument(metavar="[NAME]...", help="Names, or patterns such as 'tree*'.")
     ] = None,
     family: Annotated[list[str] | None, Option(metavar="NAME", help="Such as paper or damage,fleet.")] = None,
-    grade: Annotated[list[str] | None, Option(metavar="NAME", help="trivial, easy, medium, hard, open.")] = None,
+    grade: Annotated[
+        list[str] | None, Option(metavar="NAME", help="trivial, easy, medium, hard, open.")
+    ] = None,
     version: Annotated[int | None, Option("--format", min=1, max=2, help="The instance format.")] = None,
     least: Annotated[
         list[str] | None, Option("--min", metavar="SIZE=N", help=f"A size is one of {', '.join(_SIZES)}.")

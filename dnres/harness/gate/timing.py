@@ -1,6 +1,6 @@
 """Whether runs became slower, beyond what the machine and chance explain.
 
-Times are compared as logarithms, so that noise is a ratio. docs/guides/ci.md states the rule.
+Times are compared as logarithms, so that noise is a ratio. docs/benchmarking/gate.md states the rule.
 """
 
 from __future__ import annotations
