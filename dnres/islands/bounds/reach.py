@@ -1,7 +1,8 @@
 """The reach bound: the most that so much work can energise, each period taken alone.
 
-For any price of power, an island is worth at most the price of its capacity plus its loads' surplus. A knapsack
-over the tree of zones maximises that at several prices (lanes) at once, and each island takes its lowest lane.
+For any price of power, an island is worth at most the price of its capacity plus its loads' surplus. A
+knapsack over the tree of zones maximises that at several prices (lanes) at once, and each island takes its
+lowest lane.
 """
 
 from __future__ import annotations
@@ -57,7 +58,7 @@ def _absorb(
 def reach_values(
     parent: Ints, work: Ints, surplus: Floats, prices: Floats, homes: Ints, capacity: Floats, out: Floats
 ) -> None:
-    """For each row of `homes`, bound the value served after 0, 1, ... units of work: without the grid, and with.
+    """For each row of `homes`, bound the value after 0, 1, ... units of work: off the grid, and on.
 
     `homes` holds the DERs' zones, or -1. `work` is that of the edge above each zone, or -1 if there is none.
     """
@@ -95,7 +96,7 @@ def reach_values(
 def reach_costs(blocks: Blocks, homes: Ints, floors: Floats, epochs: Epochs, proven: bool = True) -> Floats:
     """For each row of DER blocks, a bound on the sum of these epochs. `floors` bounds a period off the grid.
 
-    The knapsack knows no chords. So once one could be repaired only the floor holds, unless an estimate will do.
+    The knapsack knows no chords. Once one could be repaired only the floor holds, unless an estimate will do.
     """
     feeder, zones = blocks.feeder, blocks.zones
     known = np.ones(len(epochs.budget), bool)

@@ -1,6 +1,6 @@
 """Bounds on one scenario for many placements at once. They ignore voltage, so only the DERs' blocks matter.
 
-Each is a bound on the busy periods, plus the floor for every settled one. A higher floor therefore lifts it by
+Each is a bound on the busy periods, plus the floor for every settled one. So a higher floor lifts it by
 exactly the difference, `Blocks.settled_periods` times.
 """
 

@@ -126,7 +126,7 @@ class Switchboard:
         return best._replace(bound=bound, final=exhausted or bound <= best.value + self._rounding)
 
     def _hope(self, sections: Sections, ties: list[int]) -> float:
-        """A bound on the settings within these ties. None need leave a section dark, as attaching never harms."""
+        """A bound on the settings within these ties. None need leave a section dark: attaching is safe."""
         layout, islands = sections.layout, sections.islands(ties)
         if not all(mask & layout.home_mask for mask in islands):
             return -math.inf

@@ -1,4 +1,4 @@
-"""The lines in service as a rooted forest: the feeder's own tree, or that tree with ties in place of lines."""
+"""The lines in service as a rooted forest: the feeder's tree, or that tree with ties in place of lines."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ class Zones(NamedTuple):
 
 
 def find_zones(blocks: Blocks) -> Zones:
-    """The tree holds the cheapest repairs from the substation, so a chord lies at the far side of its loop."""
+    """The tree holds the cheapest repairs from the substation, so a chord is at the far side of its loop."""
     parts = blocks.joined(blocks.serving(0, live=False))
     cheapest = {}  # Of parallel links, one does all that the others can.
     for at, link in sorted(enumerate(blocks.links), key=lambda entry: -entry[1].work):

@@ -1,7 +1,7 @@
-"""Good repair orders on the copper plate, by a greedy rule and by annealing. Heuristics, for any amount of damage.
+"""Good repair orders on the copper plate, by a greedy rule and by annealing. Heuristics, for any damage.
 
-An order is priced by joining zones edge by edge. Each join can be undone, so a move that reorders a stretch of
-the order costs only that stretch.
+An order is priced by joining zones edge by edge. Each join can be undone, so a move that reorders a stretch
+of the order costs only that stretch.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ class Course(NamedTuple):
     sets: Ints
     """For each zone its leader; for a leader, its set's size and row."""
     rows: Floats
-    """For each zone, then each join: a set's value in each lane, the least of them, and 1 if a gate feeds it."""
+    """For each zone, then each join: a set's value in each lane, their least, and 1 if a gate feeds it."""
     track: Floats
     """After each number of edges: the value served without the grid and with it, and the work done."""
     undo: Ints
@@ -42,7 +42,7 @@ class Course(NamedTuple):
 
 @kernel
 def find_ways(edges: Ints, distance: Floats, toward: Ints) -> None:
-    """Each row of `distance` is 0 at a source and infinite elsewhere. Only the last row's ways may use gates."""
+    """Each row of `distance` is 0 at a source and infinite elsewhere. Only the last row may use gates."""
     for source in range(len(distance)):
         shorter = True
         while shorter:

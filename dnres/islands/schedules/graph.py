@@ -114,7 +114,7 @@ def _copper_costs(
 def copper_schedules(
     space: Workspace, blocks: Blocks, homes: Ints, floors: Floats
 ) -> tuple[Floats, Ints, int]:
-    """For each row of DER blocks, the least cost of the busy periods on the copper plate, or of those that fit.
+    """For each row of DER blocks, the least cost of the busy periods on the copper plate, or those that fit.
 
     Returns the costs, the number of periods that each covers, and the states that it took.
     """
@@ -172,7 +172,7 @@ class RepairGraph:
         return [index for index in indices[: len(self.layout.row)] if index and not self.masks[index] & grid]
 
     def cap(self, region: int, bound: float) -> None:
-        """Lower a region's value. A part with the same DERs and loops is worth no more, as the rest may be shed."""
+        """Lower a region's value. A part with the same DERs and loops is worth no more: it sheds the rest."""
         masks, mask, homes = self.masks, self.masks[region], self.layout.home_mask
         parts = (masks & ~mask == 0) & (masks & homes == mask & homes) & (self.values > bound)
         self.values[parts & (self.loops == self.loops[region])] = bound

@@ -68,15 +68,15 @@ def new_storage(states: int, ders: int) -> Storage:
         return np.zeros(shape, np.int64)
 
     return Storage(
-        ints(states, 2), ints(states), ints(states), ints(states), ints(states), ints(states), ints(states, 2),
-        ints(8 * states), ints(4 << states.bit_length()), ints(2 * states), ints(states), ints(states, ders),
-        ints(2 * states, 2),
+        ints(states, 2), ints(states), ints(states), ints(states), ints(states), ints(states),
+        ints(states, 2), ints(8 * states), ints(4 << states.bit_length()), ints(2 * states), ints(states),
+        ints(states, ders), ints(2 * states, 2),
     )  # fmt: skip
 
 
 @inner_kernel
 def _intern(rows: Ints, table: Ints, slot_of: Ints, count: int, key: int, tag: int, slots: int) -> int:
-    """The index of a row among the first `count`, or `count` after storing it there. Row 0 is never sought."""
+    """The index of a row among the first `count`, or `count` once stored there. Row 0 is never sought."""
     slot = (key + tag * 0x1F83D9ABFB41) * 0x2545F4914F6CDD1D >> 38 & slots - 1
     while 0 < table[slot] < count and slot_of[table[slot]] == slot:
         if rows[table[slot], 0] == key and rows[table[slot], 1] == tag:
