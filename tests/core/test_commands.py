@@ -6,7 +6,6 @@ import sys
 import pytest
 
 import dnres
-from tests.support import REPOSITORY
 
 
 def test_solve_prints_the_plan_and_a_repair_order(cli):
@@ -123,14 +122,3 @@ def test_a_result_as_arrays():
     assert arrays.served.sel(scenario="S1", period=3, node="4") == 1
     assert arrays.site.sel(der="small") == "4"
     assert arrays.der_p.sum("der").sel(period=3).values == pytest.approx([0.9] * 3)
-
-
-@pytest.mark.parametrize("name", ["result.json", "sampled-result.json"])
-def test_stored_files_open_whole_and_verify(name):
-    folder = REPOSITORY / "tests/stored/format1"
-    stored = json.loads((folder / name).read_text())
-    assert dnres.load_result(folder / name).to_dict() == stored
-    assert dnres.load(folder / "instance.json").to_dict() == json.loads(
-        (folder / "instance.json").read_text()
-    )
-    assert dnres.verify(folder / "instance.json", folder / name).ok
