@@ -193,3 +193,11 @@ def test_a_folder_that_is_no_run_and_several_results_are_refused(cli, report, tm
     assert "holds no benchmark run" in cli("report", tmp_path, "--out", page).err
     assert "only runs can be reported together" in cli("report", plan, plan, "--out", page).err
     assert not page.exists()
+
+
+def test_the_heading_names_the_storm_whatever_else_the_description_holds(cli, tmp_path):
+    description = "Imported.\nA remark.\nStorm: NORA (AL192030), advisory 12."
+    dnres.solve(dnres.replace(dnres.load("example4"), description=description)).save(tmp_path / "plan.json")
+    cli("report", tmp_path / "plan.json", "--out", page := tmp_path / "plan.html")
+    heading = page.read_text(encoding="utf-8").partition("</header>")[0]
+    assert [line in heading for line in description.splitlines()] == [True, False, True]

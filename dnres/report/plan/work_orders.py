@@ -16,6 +16,7 @@ from dnres.checker.topology import State
 from dnres.errors import InputError
 from dnres.files import write_text
 from dnres.instance import Instance, Line
+from dnres.instance.limits import MAX_WORK
 from dnres.report.csv_file import Table, column, write_csv
 from dnres.report.page import render_page
 from dnres.report.plan import wording
@@ -50,8 +51,8 @@ class Clock:
             raise InputError(
                 f"--shift-hours should be at least one period, {hours:g} h (found {shift_hours:g})"
             )
-        if start and hours * instance.horizon > (datetime.max - start) / timedelta(hours=1):
-            raise InputError(f"--start {start}: the horizon would end after the year 9999")
+        if start and hours * (instance.horizon + MAX_WORK) > (datetime.max - start) / timedelta(hours=1):
+            raise InputError(f"--start {start}: the work could end after the year 9999")
         return cls(units, shift_hours or hours * max(round(USUAL_SHIFT_HOURS / hours), 1), start)
 
     def shift_at(self, time: float) -> int:
@@ -111,7 +112,11 @@ class WorkOrders:
     def spare(self) -> dict[str, Job]:
         """By line. Crews do not stand idle while there is damage, though the plan gains nothing by it."""
         work = {line: self.case.work[line] for line in self.case.unrepaired}
-        return {job.line: job for job in spare_jobs(self.case.jobs, work, self.instance.crews_by_period)}
+        crews = list(self.instance.crews_by_period)
+        if self.case.grid_period < len(crews) and not self.case.cut_off:
+            # All load is back, so the horizon ends only the costs. The crews go on.
+            crews += crews[-1:] * min(sum(work.values()), MAX_WORK)
+        return {job.line: job for job in spare_jobs(self.case.jobs, work, crews)}
 
     @property
     def unscheduled(self) -> list[str]:
