@@ -15,7 +15,7 @@ from dnres.instance.limits import MAX_WORK
 from dnres.storm.damage import faults_per_km, probabilities, scale_for
 from dnres.storm.geography import Floats, Point
 from dnres.storm.horizon import with_scenarios
-from dnres.storm.passage import Passage, passage
+from dnres.storm.passage import Passage, leaps, passage
 from dnres.storm.placement import Placement, place
 from dnres.storm.settings import StormSettings
 from dnres.storm.track import Track
@@ -109,7 +109,7 @@ def expose(
         highest_probability=float(mean.max(initial=0)),
         scale=scale,
         notes=(*notes, *_changes(instance, settings, errors, len(per_km)), *horizon_notes),
-        warnings=(*_warnings(chances, typical, settings), *horizon_warnings),
+        warnings=(*leaps(track), *_warnings(chances, typical, settings), *horizon_warnings),
         tracks=len(per_km),
         failures_by_track=tuple(np.percentile(chances.sum(axis=1), [10, 50, 90]).tolist()),
     )

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dnres.storm.geography import Floats
+from dnres.storm.geography import Floats, Point, offset
 from dnres.storm.track import KNOT, THRESHOLDS, Track
 from dnres.storm.wind import WindField, start_of
 
 _WITHIN_REACH_KM = 4000
 _RECENT_HOURS = 12
+_FASTEST_KM_H = 200
+_SLACK_KM = 200
+"""For fixes that are minutes apart, or where a centre forms anew."""
 
 
 class Passage(NamedTuple):
@@ -42,3 +46,16 @@ def _closest_approach(field: WindField) -> float:
     # Near the antipode, one hour's step leaps across the whole plane.
     along[np.abs(step) > 1000] = 0
     return float(np.abs(start + along * step).min())
+
+
+def leaps(track: Track) -> list[str]:
+    """A warning for the first move that no storm could make, as when a hemisphere or a digit is wrong."""
+    for before, after in pairwise(track.fixes):
+        start, end = Point(before.lat, before.lon), Point(after.lat, after.lon)
+        km, hours = float(abs(offset(*start, *end))), (after.time - before.time) / timedelta(hours=1)
+        if km > _SLACK_KM + _FASTEST_KM_H * hours:
+            return [
+                f"The storm leaps {km:,.0f} km in {hours:.3g} h, from {start} to {end} on "
+                f"{after.time:%Y-%m-%d %H:%M} UTC. Check those positions in the file."
+            ]
+    return []

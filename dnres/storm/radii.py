@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dnres.storm.geography import Floats
-from dnres.storm.track import KNOT, THRESHOLDS, Track
+from dnres.storm.track import KNOT, THRESHOLDS, Track, WindRadii
 
 Indices = NDArray[np.intp]
 Profile = Callable[[Floats], Floats]
@@ -84,9 +85,20 @@ class Radii:
         return np.where(bent & (distance > radius), tail, wind)
 
 
+def held_radii(track: Track) -> list[WindRadii]:
+    """Forecasts give no radii for their last days. A hurricane that stays one keeps its last there."""
+    if not (track.issued and track.radii):
+        return []
+    last = track.radii[-1]
+    strong = takewhile(
+        lambda fix: (fix.wind or 0) >= _SPEEDS[-1], (fix for fix in track.fixes if fix.time >= last.time)
+    )
+    return [last._replace(time=fix.time) for fix in strong if fix.time > max(last.time, track.issued)]
+
+
 def radii_at(track: Track, times: Floats, hour: Floats, wind: Floats) -> Radii | None:
     """`times` are those of the fixes; `hour` and `wind` are those of the steps."""
-    by_time = {each.time: each.reach for each in track.radii}
+    by_time = {each.time: each.reach for each in (*track.radii, *held_radii(track))}
     reach = np.array(
         [
             [each or (0, 0, 0, 0) for each in by_time.get(fix.time, (None,) * len(THRESHOLDS))]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dnres.storm.geography import Floats, Offsets, Point, offset
-from dnres.storm.radii import Indices, Radii, radii_at
+from dnres.storm.radii import Indices, Radii, held_radii, radii_at
 from dnres.storm.settings import StormSettings
 from dnres.storm.track import Track
 
@@ -157,3 +157,6 @@ def assumptions(track: Track, settings: StormSettings) -> Iterator[str]:
             yield "Ignored the reported wind radii, as asked: the wind follows Holland's profile alone."
     elif not track.radii:
         yield "The track reports no wind radii: Holland's profile alone often makes a large storm too narrow."
+    elif held_radii(track):
+        last = track.radii[-1].time
+        yield f"The wind radii end on {last:%Y-%m-%d %H:%M} UTC: the storm keeps those while a hurricane."

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from dnres.errors import InputError
-from dnres.storm import read_track
+from dnres.storm import Point, expose, read_track
 from dnres.storm.track import KNOT
-from tests.storm.examples import ADVISORY
+from tests.storm.examples import ADVISORY, feeder
 from tests.support import shared_file
 
 SO_FAR = """\
@@ -202,3 +202,18 @@ def test_ensemble_members_are_read_together(read):
     assert "--technique ensemble" in official.notes[0]
     with pytest.raises(InputError, match="no ensemble members"):
         read(others, technique="ensemble")
+
+
+def test_a_deck_that_stops_within_a_row_is_refused(read):
+    whole = deck("OFCL").replace("\n", ", 980, HU, 34, NEQ, 100, 100, 60, 90\n")
+    assert read(whole.rstrip()) == read(whole)
+    for lost in range(len(" 90\n") + 1, len(" 75, 980, HU, 34, NEQ, 100, 100, 60, 90\n")):
+        with pytest.raises(InputError, match=r"line 3: the last row stops after .* looks truncated"):
+            read(whole[:-lost])
+    assert len(read(SO_FAR).fixes) == 2
+
+
+@pytest.mark.parametrize(("place", "leaps"), [("25.5N  83.2W", False), ("25.5N  83.2E", True)])
+def test_a_slip_in_a_position_gets_a_warning(read, place, leaps):
+    exposure = expose(feeder(), read(ADVISORY.replace("25.5N  83.2W", place)), Point(27, -82))
+    assert any("to 25.50N 83.20E on 2030-12-31 18:00" in text for text in exposure.warnings) == leaps

@@ -8,6 +8,7 @@ import pytest
 
 from dnres.storm import StormSettings, read_track
 from dnres.storm.track import KNOT, THRESHOLDS
+from dnres.storm.wind import assumptions
 from tests.storm.examples import track
 from tests.storm.radii import MIDDLES, misses, wind_around
 from tests.support import shared_file
@@ -62,3 +63,22 @@ def test_real_hurricanes_blow_as_reported(storm):
     best = read_track(shared_file(f"data/storms/bdecks/{storm}-bdeck.dat"))
     for knots in THRESHOLDS:
         assert np.median(np.abs(list(misses(best, knots, USUAL)))) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("knots", "forecast", "kept"),
+    [((90, 80), True, True), ((90, 80), False, False), ((90, 60), True, False), ((60, 80), True, False)],
+)
+def test_a_hurricane_keeps_its_last_radii_through_the_rest_of_a_forecast(knots, forecast, kept):
+    storm = track((25, -80), (25, -80), hours=48, reach=(*REACH[:2], None))
+    first, last = (fix._replace(wind=wind * KNOT) for fix, wind in zip(storm.fixes, knots, strict=True))
+    storm = dataclasses.replace(
+        storm, fixes=(first, last), radii=storm.radii[:1], issued=first.time if forecast else None
+    )
+    wind, plain = (
+        wind_around(storm, last, [400 * MIDDLES[0]], each)
+        for each in (USUAL, StormSettings(wind_radii=False))
+    )
+    assert wind == pytest.approx(34 if kept else plain)
+    assert plain < 20
+    assert any("keeps those" in note for note in assumptions(storm, USUAL)) == kept

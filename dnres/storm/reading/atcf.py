@@ -38,6 +38,19 @@ def is_forecast(row: Row) -> bool:
     return is_record(row) and row.cell(_TECHNIQUE) != _BEST
 
 
+def check_last_row(rows: list[Row], source: str) -> None:
+    """For a file that stops within a line. A deck has no closing line, and a wind of 110 cut to 11 reads."""
+    *earlier, last = rows
+    widths = {len(row.cells) for row in earlier if row.cell(_TECHNIQUE) == last.cell(_TECHNIQUE)}
+    # After the name, whole rows can differ in length.
+    if widths and len(last.cells) < min(widths) and (len(last.cells) <= _NAME or len(widths) == 1):
+        raise InputError(
+            f"{source}, line {last.number}: the last row stops after {len(last.cells)} fields, where the "
+            f"others have {min(widths)} or more; the file looks truncated. If it is whole, end it with a "
+            "line break."
+        )
+
+
 def list_storms(rows: list[Row], source: str, technique: str | None, issued: str | None) -> list[Listing]:
     storms: list[list[Row]] = []
     latest: dict[tuple[str, str], list[Row]] = {}

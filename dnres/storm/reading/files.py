@@ -72,6 +72,8 @@ def _list_storms(text: str, source: str, technique: str | None, issued: str | No
     rows = _rows(text)
     for at, row in enumerate(rows):
         if atcf.is_record(row):
+            if rows[-1].number > text.count("\n") and atcf.is_record(rows[-1]):
+                atcf.check_last_row(rows[at:], source)
             return atcf.list_storms(rows[at:], source, technique, issued)
         for label, reader in (("HURDAT2", hurdat2), ("IBTrACS", ibtracs)):
             if reader.is_header(row):
