@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import shlex
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container
 
 from dnres.errors import InputError, some, suggest
@@ -14,6 +14,7 @@ from dnres.instance import Tree
 
 LUMPED_SHARE = 0.1
 """Of the whole load. Less than this at the substation may well be its own."""
+_YARD_KM = 0.05
 
 
 def left_out(network: Network, options: ImportOptions) -> list[Demand]:
@@ -60,7 +61,7 @@ def by_node(loads: list[Demand], scale: float = 1) -> dict[str, complex]:
 
 def warn_of_lumped(network: Network, grid: str, branches: list[Branch], loads: list[Demand]) -> None:
     """Models of one feeder often stand in for the substation's others with a load at its busbar."""
-    yard = Tree.grow(grid, [branch.ends for branch in branches if branch.is_plant]).index
+    yard = _yard(grid, branches, loads)
     total = math.fsum(load.kva.real for load in loads)
     inside = sorted((load for load in loads if load.bus in yard), key=lambda load: -load.kva.real)
     kw = math.fsum(load.kva.real for load in inside)
@@ -72,11 +73,27 @@ def warn_of_lumped(network: Network, grid: str, branches: list[Branch], loads: l
         )
 
 
+def _yard(grid: str, branches: list[Branch], loads: list[Demand]) -> set[str]:
+    """The buses beside a source, or beside a transformer that carries all the load."""
+    tree = Tree.grow(grid, [branch.ends for branch in branches])
+    counts = Counter(tree.index[load.bus] for load in loads)
+    for node in range(len(tree.nodes) - 1, 0, -1):
+        counts[tree.parent[node]] += counts[node]
+    km = [0.0]
+    for node in range(1, len(tree.nodes)):
+        branch = branches[tree.feed[node]]
+        length = 0 if branch.is_plant else branch.length_km or math.inf
+        feeds_all = branch.kind == "transformer" and counts[node] == len(loads)
+        km.append(0 if feeds_all else km[tree.parent[node]] + length)
+    return {bus for bus, distance in zip(tree.nodes, km, strict=True) if distance <= _YARD_KM}
+
+
 def settle_capacitors(network: Network, tree: Tree, loads: dict[str, complex], keep: bool) -> None:
     """The model has no shunts. On request each joins the reactive power of the nearest load."""
     shunts = [shunt for shunt in network.capacitors if shunt.bus in tree.index]
     kvar = significant(-sum(shunt.kva.imag for shunt in shunts), 4)
     supply, names = f"capacitors and other shunts that supply {kvar:,.12g} kvar", [s.name for s in shunts]
+    network.drop_power("real power that shunts draw", [shunt for shunt in shunts if shunt.kva.real])
     if not keep:
         return network.drop(supply, names, "see --keep-capacitors")
     for shunt in shunts:

@@ -128,7 +128,7 @@ def _merge_twins(network: Network, grid: str, links: list[Branch], branches: lis
 
 
 def _twins(loop: list[Branch], bays: set[str]) -> list[Branch] | None:
-    """Two transformers and a coupler, or two lines that each have their own switch."""
+    """Two transformers and a coupler, or two lines with a switch each or a coupler at both ends."""
     ordered = sorted(loop, key=lambda branch: -abs(branch.impedance))
     twins, rest = ordered[:2], ordered[2:]
     if not all(branch.phases >= ALL_PHASES for branch in loop):
@@ -136,8 +136,10 @@ def _twins(loop: list[Branch], bays: set[str]) -> list[Branch] | None:
     if all(twin.kind == "transformer" for twin in twins):
         slight = sum(abs(b.impedance) for b in rest) <= _COUPLER_SHARE * sum(abs(b.impedance) for b in twins)
         return twins if slight and sum(branch.length_km or 0 for branch in rest) <= _YARD_KM else None
-    switched = all(twin.kind == "line" and not bays.isdisjoint(twin.ends) for twin in twins)
-    if not switched or any(branch.kind != "switch" for branch in rest):
+    if any(twin.kind != "line" for twin in twins) or any(branch.kind != "switch" for branch in rest):
+        return None
+    coupled = set(twins[0].ends).isdisjoint(twins[1].ends)
+    if not coupled and any(bays.isdisjoint(twin.ends) for twin in twins):
         return None
     # Two lines in series, with a switch across both, leave one end with nothing but bays.
     ends = [branch.ends for branch in rest]

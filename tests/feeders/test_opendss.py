@@ -322,6 +322,8 @@ def test_a_faulty_script_is_refused_with_its_place(feeder, extra, message):
         ("New Line.ring bus1=b bus2=b.4.5.6", 900),
         ("New Load.shop bus1=a,12.47,,50", 910),
         ("New XYCurve.e npts=2 points=[0 .9 1 .97]\nNew PVSystem.p bus1=b effcurve=e", 900),
+        ("New Fuse.f Line.main 1 ratedcurrent=500 action=open\nNew Load.shop bus1=a kw=5", 5),
+        ("New Fuse.f Line.main 1 ratedcurrent=500 state=[o o o]\nFuse.f.action=close", 900),
         ("Set class=load\nEdit big kw=70", 70),
         ("New SwtControl.k\n~ SwitchedObj=Line.main action=open\nNew Load.shop bus1=a kw=5", 5),
     ],
@@ -377,6 +379,9 @@ def test_loads_are_allocated_to_a_meter(feeder):
             "New Line.j bus1=src bus2=o r1=1e-8 x1=1e-9 r0=1e-8 x0=1e-9\nNew Load.rest bus1=o kw=4000",
             ("Warning", "--drop-load rest"),
         ),
+        ("New Line.j bus1=src bus2=o length=30 units=m\nNew Load.rest bus1=o kw=4000", ("--drop-load rest",)),
+        ("New Transformer.t buses=[b c] kvs=[13.8 4.16]", ("rated for another voltage", "(1): t")),
+        ("New LineCode.ug_2\nNew Line.c bus1=b bus2=c linecode=ug_2 c1=0", ("--underground 'ug*'", "ug_2")),
         ("New Line.sw bus1=b bus2=a_open switch=y", ("--tie a_open,a",)),
         ("Load.big.kv=120", ("Warning: OpenDSS serves", "big", "rated kV")),
         ("Load.big.kw=90000 vminpu=0 vlowpu=0", ("Warning", "does not converge")),
@@ -384,6 +389,34 @@ def test_loads_are_allocated_to_a_meter(feeder):
 )
 def test_what_could_change_the_result_is_noted(feeder, extra, words):
     assert noted(feeder(extra), *words)
+
+
+@pytest.mark.parametrize(
+    ("settings", "km"),
+    [
+        ("r1=1e-4 x1=1e-4 length=2000 units=feet", 0.6096),
+        ("r1=.3 x1=.4 length=2 units=kilometers", 2),
+        ("linecode=three r1=.3 length=2", 2),
+        ("length=500\nBatchEdit Line.^SP.* units=m r1=3e-4 x1=4e-4", 0.5),
+        ("switch=y\nBatchEdit Line.pu linecode=three length=3 units=km", 3),
+        ("linecode=three length=3\nBatchEdit Line.sp.r linetype=swt_disc", None),
+    ],
+)
+def test_a_length_outlasts_later_edits(feeder, settings, km):
+    imported = feeder(f"New Line.spur bus1=b bus2=c {settings}")
+    assert (line(imported, "spur").length_km, line(imported, "main").length_km) == (km, 2)
+
+
+def test_a_lumped_load_is_found_at_a_substation_that_is_far_from_the_source(feeder):
+    substation = """
+        Load.big.bus1=far kv=4.16
+        New Transformer.t buses=[b bar] kvs=[12.47 4.16] kvas=[9000 9000]
+        New Line.feeder bus1=bar bus2=far linecode=three
+        New Load.rest bus1=bar kv=4.16 kw=2000
+    """
+    assert noted(feeder(substation), "Warning: 2,000 of 2,900 kW", "--drop-load rest")
+    assert not noted(feeder(substation + "New Load.town bus1=a"), "--drop-load")
+    assert not noted(feeder(substation), "rated for another voltage")
 
 
 def test_a_source_that_gives_no_voltage_is_an_error(feeder):
@@ -438,6 +471,18 @@ def test_lines_with_a_switch_each_are_merged_unless_one_feeds_a_load(feeder):
     assert ohms(feeder(text).instance, "x1") == pytest.approx(0.1 + 0.2j, rel=1e-3)
     with pytest.raises(InputError, match="not radial"):
         feeder(text + "New Load.p bus1=p2")
+
+
+def test_lines_between_two_coupled_busbars_are_merged(feeder):
+    imported = feeder("""
+        New Line.near bus1=a bus2=a2 switch=y
+        New Line.twin bus1=a2 bus2=b2 linecode=three length=2 units=km
+        New Line.far bus1=b2 bus2=b switch=y
+        New Load.near bus1=a2
+        New Load.far bus1=b2
+    """)
+    assert ohms(imported.instance, "main") == pytest.approx(0.3 + 0.6j, rel=1e-3)
+    assert not noted(imported, "Warning")
 
 
 def test_transformers_between_two_busbars_share_the_load(feeder):

@@ -99,6 +99,11 @@ def test_a_shunt_rated_for_another_voltage(pandapower, net):
     assert 1000 * (before - after) == pytest.approx(417, abs=0.5)
 
 
+def test_the_real_power_of_a_shunt_is_stated(pandapower, net):
+    pandapower.create_shunt(net, 3, q_mvar=0, p_mw=0.144, vn_kv=24)
+    assert noted(import_feeder(net), "Dropped 100 kW of real power that shunts draw")
+
+
 def test_windings_rated_for_other_voltages(net):
     net.trafo3w.loc[0, ["vn_hv_kv", "vn_mv_kv", "vn_lv_kv"]] = 132, 24, 12
     net.load.loc[1, ["p_mw", "q_mvar"]] = 20, 15

@@ -101,6 +101,10 @@ def _read_circuit(
     flows.strip(engine, [shunt.branch.id for shunt in shunts if not shunt.earths_a_neutral])
     light = flows.light_load_voltages(engine, {load.name: load.kva for load, _ in loads})
     voltages = flows.no_load_voltages(engine, network.sources)
+    network.note(
+        "Assumed 1 pu behind transformers that are rated for another voltage than their bus's",
+        flows.off_their_rating(engine),
+    )
     for element in elements:
         if len(element.buses) > 1:
             network.branches += equivalent_branches(element, voltages)

@@ -16,6 +16,8 @@ from dnres.feeders.opendss.equivalent import LIVE_VOLTS
 
 SERIES = ("line.", "transformer.", "autotrans.", "reactor.", "capacitor.")
 
+_RATING_TOLERANCE = 0.05
+
 
 def _disable_generation(engine: Any) -> None:
     for kind in ("generator", "pvsystem", "storage", "isource"):
@@ -71,6 +73,18 @@ def reset_taps(engine: Any) -> list[str]:
         if name.lower().startswith("autotrans."):
             engine.Text.Command(f'edit "{name}" taps=[1 1 1]')
     return [name for name in dict.fromkeys(tapped) if name not in regulated]
+
+
+def off_their_rating(engine: Any) -> list[str]:
+    """The transformers whose windings, in the last solution, are live at another voltage than their own."""
+    transformers, found = engine.Transformers, []
+    for _ in each(transformers):
+        transformers.Wdg(1)
+        wye = engine.CktElement.NumPhases() > 1 and not transformers.IsDelta()
+        volts = np.abs(np.asarray(transformers.WdgVoltages()).view(complex)).max() * (3**0.5 if wye else 1)
+        if volts > LIVE_VOLTS and abs(volts / 1000 / transformers.kV() - 1) > _RATING_TOLERANCE:
+            found.append(transformers.Name())
+    return found
 
 
 def strip(engine: Any, shunts: list[str]) -> None:

@@ -10,6 +10,7 @@ from dnres.feeders.opendss.script import Script
 from dnres.feeders.options import ImportOptions
 
 _UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+_SPELLED_UNITS = {"me": "m", "feet": "ft", "foot": "ft", "kilom": "km", "kilof": "kft", "centim": "cm"}
 _JUMPER_OHMS = 0.002
 
 
@@ -20,13 +21,15 @@ def line_branches(engine: Any, script: Script, network: Network, options: Import
     for name in lines.AllNames() if lines.Count() else ():
         lines.Name(name)
         stated, (one, other) = script.stated.get(f"line.{name}", {}), terminal_buses(engine)
-        # The engine takes some types, such as swt_disc, for overhead.
-        of_code = script.stated.get(f"linecode.{lines.LineCode()}", {})
+        # The engine forgets a line's code when one of its impedances is set.
+        code = lines.LineCode() or lines.Geometry() or stated.get("linecode", "")
+        # It takes some types, such as swt_disc, for overhead.
+        of_code = script.stated.get(f"linecode.{code}", {})
         line_type = (of_code | stated).get("linetype") or engine.Properties.Value("linetype").lower()
         unit = (
             _UNITS[lines.Units()]
             or ("m" if lines.Geometry() or lines.Spacing() else _unit(stated.get("units", "")))
-            or code_units.get(lines.LineCode())
+            or code_units.get(code)
         )
         km = significant(lines.Length() * KM_PER_UNIT[unit or options.length_unit], 9)
         is_long, is_gear = km > LEAD_KM and "length" in stated, line_type.startswith(("swt", "bus"))
@@ -41,7 +44,6 @@ def line_branches(engine: Any, script: Script, network: Network, options: Import
         unitless += [] if unit else [name]
         buried = line_type.startswith("ug") or lines.Geometry() in cables
         buried = buried or not stated.keys().isdisjoint(("cncables", "tscables"))
-        code = lines.LineCode() or lines.Geometry()
         branches[f"line.{name}"] = Branch(name, (one, other), 0j, "line", None, km, buried, code)
     network.note("Took lines with no unit and almost no impedance for jumpers, which cannot fail", jumpers)
     network.note("Took switches that have a length for lines, which can fail", exposed)
@@ -57,8 +59,9 @@ def _is_jumper(line: Any) -> bool:
 
 
 def _unit(word: str) -> str | None:
-    """OpenDSS reads two letters of a unit, so that `mile` and `meter` serve."""
-    return "m" if word[:2] == "me" else next((u for u in KM_PER_UNIT if u[:2] == word[:2]), None)
+    """OpenDSS reads two letters of a unit, and takes one such as `feet` for none."""
+    spelled = next((unit for start, unit in _SPELLED_UNITS.items() if word.startswith(start)), None)
+    return spelled or next((unit for unit in KM_PER_UNIT if unit[:2] == word[:2]), None)
 
 
 def _cable_geometries(engine: Any) -> set[str]:

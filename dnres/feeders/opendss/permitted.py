@@ -40,7 +40,7 @@ FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _UNSAFE_PROPERTY = re.compile("trace|user|dll|shaft|dyna|dynout|memorymapping")
 # By first letter, which is all that OpenDSS reads. The other actions of shapes and meters save files.
 _SAFE_ACTIONS = {"loadshape": "n", "energymeter": "acrt"}
-_SWITCHING = {"swtcontrol", "fuse", "recloser", "relay"}
+_SWITCHING = {"swtcontrol", "recloser", "relay"}
 
 
 def is_safe(kind: str, name: str, value: str) -> bool:

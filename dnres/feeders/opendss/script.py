@@ -27,8 +27,9 @@ _NEWER_CLASSES = {"windgen", "generic5", "fmonitor"}
 _AXES = {"buscoords": ("x", "y"), "latlongcoords": ("lat", "lon")}
 _DEFINED_TWICE = 266
 """The number of an error that in OpenDSS proper is only a warning."""
+_FUSE_POLES = 6
 _VARIABLE = re.compile(r"@[^.^]+")
-_REMEMBERED = {"length", "units", "cncables", "tscables", "numcust", "linetype"}
+_REMEMBERED = {"length", "units", "cncables", "tscables", "numcust", "linetype", "linecode"}
 
 _SKIPPED = "Skipped commands that do not define the circuit"
 _RESHAPING = "Warning: skipped what would reshape the circuit; save it from OpenDSS first"
@@ -181,12 +182,25 @@ class Script:
         if (command, kind) == ("new", "relay"):  # Only the event log, in memory, tells that one has tripped.
             parameters = [*parameters, Parameter("eventlog", "yes")]
         self.refused.pop(element, None)  # A continuation line may complete it.
+        settings = list(self._settings(kind, element, parameters))
+        for edited in self._batch(kind, name) if command == "batchedit" else [element]:
+            for setting in settings:
+                self._remember(edited, setting.name, setting.value.lower())
         try:
-            self._define(command, kind, name, list(self._settings(kind, element, parameters)))
+            self._define(command, kind, name, settings)
         except self._engine.DSSException as error:
             if kind in permitted.NETWORK or kind == "circuit":
                 raise
             self.refused[element] = engine_message(error)
+
+    def _batch(self, kind: str, pattern: str) -> list[str]:
+        """The elements that a batch edit changes."""
+        try:
+            fits = re.compile(pattern, re.IGNORECASE).search
+        except re.error as error:
+            raise ValueError(f"{pattern[:40]!r} is not a regular expression: {error}") from None
+        self._engine.Basic.SetActiveClass(kind)
+        return [f"{kind}.{name.lower()}" for name in self._engine.ActiveClass.AllNames() if fits(name)]
 
     def _is_permitted(self, kind: str, name: str) -> bool:
         return (
@@ -218,10 +232,14 @@ class Script:
                 self.remarks["Warning: skipped unknown properties"][f"{kind} {parameter.name}"] = None
                 continue
             at, value = known.index(name), parameter.value
-            self._remember(element, name, value.lower())
             if name == "points":  # This crashes the engine. Such a curve only shapes generation.
                 continue
-            if not permitted.is_safe(kind, name, value):
+            if (kind, name) == (
+                "fuse",
+                "action",
+            ):  # This corrupts the engine's memory; `state` does the same.
+                yield Parameter("state", quoted(f"{value[:1]} " * _FUSE_POLES))
+            elif not permitted.is_safe(kind, name, value):
                 self.remarks[_UNSAFE][f"{kind} {name}"] = None
             elif name not in permitted.FILE_PROPERTIES:
                 yield from self._with_file_found(Parameter(name, parameter.raw))
