@@ -20,11 +20,12 @@ Axes = tuple[str, str]
 
 _KM_PER_DEGREE = 111.2
 _FIELD = re.compile(r'"([^"]*)"|([^\s,]+)')
+_COMMENT = re.compile("!|//")
 _HEADERS = {
-    "lat": re.compile(r"(bus|node)?lat(itude)?(deg\w*|dd|n)?"),
-    "lon": re.compile(r"(bus|node)?(lon|lng|long|longitude)(deg\w*|dd|e)?"),
-    "x": re.compile(r"(bus|node|point|pos|coord)?(x|east|easting)(coord\w*|pos|m|km|ft)?"),
-    "y": re.compile(r"(bus|node|point|pos|coord)?(y|north|northing)(coord\w*|pos|m|km|ft)?"),
+    "lat": re.compile(r"(bus|node|gps|y)?(latt?(itud\w*)?|breite\w*)(deg\w*|dd|wgs\w*|[ny])?"),
+    "lon": re.compile(r"(bus|node|gps|x)?(lon|lng|long(itud\w*)?|l(ä|ae)nge\w*)(deg\w*|dd|wgs\w*|[ex])?"),
+    "x": re.compile(r"(bus|node|point|pos|coord|utm|gis)?(x|east|easting)(coord\w*|pos|utm|m|km|ft)?|e"),
+    "y": re.compile(r"(bus|node|point|pos|coord|utm|gis)?(y|north|northing)(coord\w*|pos|utm|m|km|ft)?|n"),
     "bus": re.compile(r"(bus|node)(name|id|no|number)?"),
     "name": re.compile("name"),
     "id": re.compile("id"),
@@ -36,15 +37,14 @@ def read_positions(path: Path, decimal: str | None, axes: Axes | None) -> tuple[
 
     `axes` are those of the OpenDSS command that loads the file.
     """
-    lines = [re.split(r"!|//", line)[0] for line in read_text(path, fallback="cp1252").split("\n")]
-    start, columns = next(
-        ((number, found) for number, line in enumerate(lines, 1) if (found := _columns(_fields(line)))),
-        (0, dict(zip(("bus", *(axes or "xy")), range(3), strict=True))),
-    )
+    written = read_text(path, fallback="cp1252").split("\n")
+    lines = [_COMMENT.split(line)[0] for line in written]
+    start, header = _header(written, lines)
+    columns = _columns(header) or dict(zip(("bus", *(axes or "xy")), range(3), strict=True))
     bus_at = columns.pop("bus")
-    width = len(_fields(lines[start - 1])) if start else 3
-    rows = [_fields(line, width) for line in lines[start:]]
+    rows = [_fields(line, len(header) or 3) for line in lines[start:]]
     data = [row for row in rows if len(row) > max(bus_at, *columns.values())]
+    width = len(header) or min(map(_filled, data), default=0)
     marks = marks_shown(row[at] for row in data for at in columns.values())
     # As in tables, semicolons and tabs leave the decimal mark open. For OpenDSS it is always a point.
     if not marks and not any(mark in line for line in lines[start:] for mark in (";" if axes else ";\t")):
@@ -57,9 +57,40 @@ def read_positions(path: Path, decimal: str | None, axes: Axes | None) -> tuple[
         except AmbiguousNumberError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
         except (ValueError, IndexError):
-            if (positions or start) and any(row):  # What comes before the first position is a title.
+            # What comes before the first position is a title, unless it is laid out as a header.
+            if any(row) and (positions or start or (not axes and _filled(row) == width)):
                 unread.append(str(number))
+            continue
+        if not axes and "," in lines[number - 1] and _is_split_number(row, width, bool(header)):
+            raise InputError(
+                f"{path}, line {number}: has more cells than {'the header' if header else 'other lines'}; "
+                "put a number that holds ',' in quotes"
+            )
     return positions, unread
+
+
+def _header(written: list[str], lines: list[str]) -> tuple[int, list[str]]:
+    """Its line number and cells. OpenDSS has no headers, so its files hold them in a comment."""
+    for number, line in enumerate(lines, 1):
+        if _columns(cells := _fields(line)):
+            return number, cells
+    first = next((at for at, line in enumerate(lines) if line.strip()), 0)
+    for at in reversed(range(first)):
+        cells = _fields(written[at].lstrip("!/ \t"))
+        if _columns(cells) and _filled(cells) == _filled(_fields(lines[first])):
+            return at + 1, cells
+    return 0, []
+
+
+def _filled(row: list[str]) -> int:
+    """The number of cells up to the last that is not blank."""
+    return max((at for at, cell in enumerate(row, 1) if cell), default=0)
+
+
+def _is_split_number(row: list[str], width: int, has_header: bool) -> bool:
+    """Whether the comma of a number such as 1,900 may have shifted the later cells."""
+    parts = row[width:] if has_header else [cell for cell in row[2:] if len(cell.partition(".")[0]) == 3]
+    return _filled(row) > width and any(re.fullmatch(r"\d+(\.\d*)?", cell) for cell in parts)
 
 
 def _folded(bus: str) -> str:
@@ -118,9 +149,12 @@ def settle_positions(network: Network, options: ImportOptions) -> None:
     if options.degrees or options.latitude_first:
         _take_as_degrees(network, points, options.latitude_first)
     elif not as_stated and _fit_degrees(network, placed):
+        network.notes.append("Assumed that x and y are longitude and latitude, which fits the line lengths")
         _take_as_degrees(network, points, latitude_first=False)
-    elif not _is_origin(list(placed.values()), 1 if as_stated else len(points) - len(placed)):
-        _unplace(network, ("x", "y"))
+    else:
+        _hint_at_degrees(network, placed)
+        if not _is_origin(list(placed.values()), 1 if as_stated else len(points) - len(placed)):
+            _unplace(network, ("x", "y"))
     _unplace(network, ("lat", "lon"))
     if not (as_stated and network.study.has_failure_probabilities):
         _measure_lines(network)
@@ -173,23 +207,26 @@ def _misfit(network: Network, points: dict[str, tuple[float, float]]) -> float:
 
 def _fit_degrees(network: Network, points: dict[str, tuple[float, float]]) -> bool:
     """Whether x and y, as longitude and latitude, put buses as far apart as lines are long."""
-    usual, swapped = (
-        _misfit(network, points),
-        _misfit(network, {bus: (y, x) for bus, (x, y) in points.items()}),
-    )
-    if swapped + 0.05 < usual / 2:
+    return _misfit(network, points) < math.inf and not _fit_swapped(network, points)
+
+
+def _fit_swapped(network: Network, points: dict[str, tuple[float, float]]) -> bool:
+    swapped = {bus: (y, x) for bus, (x, y) in points.items()}
+    return _misfit(network, swapped) + 0.05 < _misfit(network, points) / 2
+
+
+def _hint_at_degrees(network: Network, points: dict[str, tuple[float, float]]) -> None:
+    if any("lat" in at for at in network.positions.values()):
+        return
+    if _fit_swapped(network, points):
         network.notes.append(
             "Hint: x and y fit the line lengths as latitude and longitude; see --latitude-first"
         )
-    elif usual < math.inf:
-        network.notes.append("Assumed that x and y are longitude and latitude, which fits the line lengths")
-        return True
     elif len(points) > 1 and all(
         max(map(abs, axis)) <= 180 and max(axis) - min(axis) < 1
         for axis in zip(*points.values(), strict=True)
     ):
         network.notes.append("Hint: x and y may be longitude and latitude; if they are, pass --degrees")
-    return False
 
 
 def _measure_lines(network: Network) -> None:

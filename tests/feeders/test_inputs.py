@@ -106,11 +106,30 @@ def test_a_header_says_which_is_the_latitude():
         "ID,Bus name,Lat (deg),Lon (deg)\n1,s,18.25,-66.5",
         "place,LAT,LON\ns,18.25,-66.5",
         "bus y x\ns -66.5 18.25",
+        "// Sites by x and y\n// bus, lat, lon\ns, 18.25, -66.5",
+        "bus,GPS_Lat,GPS_Lon\ns,18.25,-66.5",
+        "bus,Latitude WGS84,Longitude WGS84\ns,18.25,-66.5",
+        "bus,Y (lat),X (lon)\ns,18.25,-66.5",
+        "bus,latitud,longitud\ns,18.25,-66.5",
+        "bus,UTM_Y,UTM_X\ns,-66.5,18.25",
+        "! The buses with x y\ns 18.25 -66.5",
     ],
 )
 def test_a_header_is_honoured_in_any_order(tmp_path, text):
     (tmp_path / "places.csv").write_text(text)
     assert places(read("plain.dss", coordinates=tmp_path / "places.csv")) == {"s": (18.25, -66.5)}
+
+
+def test_a_header_that_is_not_understood_is_reported(tmp_path):
+    (tmp_path / "places.csv").write_text("Sites\nbus,up,across\ns,1,2")
+    assert noted(read("plain.dss", coordinates=tmp_path / "places.csv"), "Skipped lines", "(1): 2")
+
+
+@pytest.mark.parametrize("text", ["bus,x,y\ns,1,900,2,000", "bus,x,y\ns,-66,5,18,25", "a,900,10\ns,1,900,10"])
+def test_a_comma_within_a_coordinate_is_refused(tmp_path, text):
+    (tmp_path / "places.csv").write_text(text)
+    with pytest.raises(InputError, match="line 2: has more cells"):
+        read("plain.dss", coordinates=tmp_path / "places.csv")
 
 
 def test_a_name_that_is_no_bus_is_reported(tmp_path):

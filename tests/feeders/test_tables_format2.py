@@ -64,6 +64,10 @@ def test_options_know_the_names_and_types_in_tables(folder):
         ("Normally open", "NC", "NO"),
         ("Normally open", "", "NO"),
         ("Position", "N.C.", "N/O"),
+        ("Normal", "NC", "NO"),
+        ("Kind", "NC switch", "N.O. switch"),
+        ("Type", "No. 2 open wire", "Normally open fuse"),
+        ("Type", "NC", "NO"),
     ],
 )
 def test_no_is_read_by_its_column(folder, header, closed, opened):
@@ -85,6 +89,8 @@ def test_no_is_read_by_its_column(folder, header, closed, opened):
         ("Type,Construction", "Line,U/G", "line", True),
         ("Type,Placement", "Cable,Overhead", "line", False),
         ("Construction", "Switch pole", "line", False),
+        ("Mounting", "UG", "line", True),
+        ("OH/UG,Built as", "OH,UG", "line", False),
     ],
 )
 def test_a_description_is_read_word_by_word(folder, header, cells, kind, underground):
@@ -118,6 +124,21 @@ def test_a_description_is_read_word_by_word(folder, header, cells, kind, undergr
 def test_a_fault_is_named(folder, tables, message):
     with pytest.raises(InputError, match=message):
         folder(**tables)
+
+
+def test_the_faults_of_all_the_tables_come_at_once(folder):
+    with pytest.raises(InputError, match=r"(?s)4 faults.*'z'.*row 3: repair_work.*row 3: rep.*same period"):
+        folder(
+            ties="id,from,to,kind,repair_work\nt,a,z,switch,\nu,a,e,switch,0\n",
+            scenarios="id,failed,repair_work\nS,t,\nS,u,1.5\n",
+            crew_changes="period,crews\n2,1\n2,3\n",
+        )
+
+
+def test_nodes_that_look_like_degrees_draw_a_hint(folder):
+    nodes = "id,x,y\na,-66.01,18\nb,-66.02,18.01\n"
+    assert noted(folder(nodes=nodes), "pass --degrees")
+    assert folder({"degrees": True}, nodes=nodes).instance.nodes[0].lat == 18
 
 
 @pytest.fixture

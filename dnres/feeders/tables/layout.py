@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 from dnres.files import spreadsheet_text
@@ -65,6 +66,11 @@ _CLOSED = {
     **dict.fromkeys(("closed", "close", "c", "nc", "normallyclosed", "inservice"), True),
     **dict.fromkeys(("open", "opened", "o", "normallyopen", "outofservice"), False),
 }
+OPPOSITES = {"underground": "overhead", "closed": "normally_open"}
+STATE_WORDS = {
+    **dict.fromkeys(("nc", "closed", "normallyclosed"), True),
+    **dict.fromkeys(("no", "open", "normallyopen"), False),
+}
 FLAG_WORDS = {
     "underground": _YES_NO | _BURIED,
     "overhead": _YES_NO | {word: not buried for word, buried in _BURIED.items()},
@@ -104,11 +110,11 @@ _SYNONYMS = {
     "length_m": "length_metres length_meters",
     "length_mi": "length_mile length_miles",
     "length_ft": "length_feet",
-    "power_factor": "pf",
+    "power_factor": "pf cos_phi",
     "closed": "status in_service state normal_state normal_status normal_position switch_state no_nc nc_no "
     "normally_closed position switch_position switch_status",
     "underground": "ug oh_ug ug_oh buried overhead_underground",
-    "normally_open": "open",
+    "normally_open": "open normal_open",
     "type": "device device_type line_type equipment",
     "construction": "construction_type placement installation",
     "code": "line_code conductor",
@@ -136,7 +142,18 @@ def described(text: str) -> dict[str, Any] | None:
     known = [facts for word, facts in KIND_WORDS.items() if word in words]
     if words == {"tie"}:
         known.append({"kind": "switch"})
+    # Of a conductor, `No. 2` and `open wire` say nothing about its state.
+    if {"kind": "switch"} in known or squeezed(text) in STATE_WORDS:
+        known += [{"closed": closed} for word, closed in STATE_WORDS.items() if word in words]
     return {key: value for facts in known for key, value in facts.items()} if known else None
+
+
+def column_by_words(cells: Iterable[object]) -> str | None:
+    """The column of `lines` that such cells belong to, whatever their header."""
+    words = {squeezed(str(cell)) for cell in cells} - {""}
+    if words and words <= {"oh", "ug", "overhead", "underground"}:
+        return "underground"
+    return "closed" if words - {"no"} and words <= STATE_WORDS.keys() else None
 
 
 def spellings(table: str) -> dict[str, str]:

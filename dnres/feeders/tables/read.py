@@ -27,6 +27,7 @@ from dnres.feeders.tables.layout import (
     KIND_WORDS,
     LOAD_TERMS,
     NUMBER_SETTINGS,
+    OPPOSITES,
     TEXT_SETTINGS,
     described,
     squeezed,
@@ -80,6 +81,11 @@ def _one_of(values: Values, scales: dict[str, Callable[[], float]], optional: bo
     return values[filled[0]] * scales[filled[0]]() if filled else None
 
 
+def _check_work(values: Values) -> None:
+    if (work := values.get("repair_work", 1)) < 1 or work % 1:
+        raise ValueError("repair_work should be a whole number of periods from 1")
+
+
 def _line_facts(values: Values) -> Values:
     """`kind` must hold a known word. `type` also serves as the line code."""
     if (kind := described(word := values.get("kind", "line"))) is None:
@@ -88,7 +94,7 @@ def _line_facts(values: Values) -> Values:
     facts |= described(values.get("type", "")) or {}
     laid = described(values.get("construction", "")) or {}
     facts |= kind | {key: laid[key] for key in laid.keys() & {"underground"}}
-    for column, opposite in (("underground", "overhead"), ("closed", "normally_open")):
+    for column, opposite in OPPOSITES.items():
         stated = {values[key] == (key == column) for key in (column, opposite) if key in values}
         if stated:  # Out of service is open, whatever the normal state.
             facts[column] = min(stated) if column == "closed" else max(stated)
@@ -111,11 +117,11 @@ class _Reader:
         check_format(self._settings, "tables", FORMAT, self._network.origin)
         self._stop_at_faults()
         self._each_row("lines", self._line)
-        self._each_row("ties", self._tie)
         self._stop_at_faults()
         self._study.sites = [] if "sites" in self._tables else None
         self._study.ders = [] if "ders" in self._tables else None
         steps = {
+            "ties": self._tie,
             "nodes": self._node,
             "loads": self._load,
             "sites": self._site,
@@ -188,6 +194,7 @@ class _Reader:
         impedance = complex(*(self._impedance(values, part, kv, length, is_switch) for part in "rx"))
         length = length if length is None or "length_km" in values else significant(length)
         facts |= {key: values[key] for key in ("failure_probability", "repair_work") if key in values}
+        _check_work(values)
         if "repair_hours" in values:
             if "repair_work" in values or values["repair_hours"] <= 0:
                 raise ValueError("repair_hours should be above 0, and repair_work blank beside it")
@@ -196,9 +203,13 @@ class _Reader:
         self._network.branches.append(Branch(name, ends, impedance, kv=kv, length_km=length, **facts))
 
     def _tie(self, values: Values) -> None:
-        ends = [self._known(_needed(values, end), self._buses, "node") for end in ("from", "to")]
-        if ends[0] == ends[1]:
-            raise ValueError(f"joins node {ends[0]!r} to itself; a tie needs two nodes")
+        try:
+            ends = [self._known(_needed(values, end), self._buses, "node") for end in ("from", "to")]
+            if ends[0] == ends[1]:
+                raise ValueError(f"joins node {ends[0]!r} to itself; a tie needs two nodes")
+        except ValueError:
+            self._lines.add(values.get("id", ""))  # A scenario that names it is not at fault.
+            raise
         self._line({"closed": False} | values)
 
     def _impedance(
@@ -301,11 +312,15 @@ class _Reader:
         if "failed" in values:
             scenario["failed"].append(self._known(values["failed"], self._lines, "line"))
         if "repair_work" in values:
+            _check_work(values)
             scenario["repair_work"][_needed(values, "failed")] = values["repair_work"]
 
     def _crew_change(self, values: Values) -> None:
         change = {key: _needed(values, key) for key in ("period", "crews")}
-        self._study.records.setdefault("crew_changes", []).append(change)
+        changes = self._study.records.setdefault("crew_changes", [])
+        if any(earlier["period"] == change["period"] for earlier in changes):
+            raise ValueError("an earlier row has the same period")
+        changes.append(change)
 
     def _storm_part(self, values: Values) -> None:
         """A value is JSON, and goes on over as many rows as it needs."""

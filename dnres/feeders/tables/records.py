@@ -14,7 +14,9 @@ from dnres.feeders.tables.layout import (
     FORMAT_2_SETTINGS,
     LAYOUTS,
     NUMBER_SETTINGS,
+    OPPOSITES,
     Type,
+    column_by_words,
     spellings,
     squeezed,
     unit_columns,
@@ -78,7 +80,14 @@ def _cells(table: str, sheet: Sheet, faults: list[Fault], notes: list[str]) -> t
     _, start = header_row(table, sheet.rows)
     header = [str(cell) for cell in sheet.rows[start]] if sheet.rows else []
     place = f"{sheet.label}, row {start + 1}"
-    columns = _columns(table, header, place, faults, notes)
+    columns, unknown = _columns(table, header, place, faults)
+    for at in unknown:
+        column = column_by_words(cells[at] for cells in sheet.rows[start + 1 :] if at < len(cells))
+        if column in LAYOUTS[table].columns and {column, OPPOSITES[column]}.isdisjoint(columns.values()):
+            columns[at] = column
+            notes.append(f"Took the column {header[at]!r} in {place} for {column}, by its words")
+        else:
+            notes.append(f"Skipped the unknown column {header[at]!r} in {place}")
     if missing := [name for name in LAYOUTS[table].required if name not in columns.values()]:
         faults.append(Fault(place, f"the header lacks the column {' and '.join(missing)}"))
         return [], []
@@ -97,9 +106,10 @@ def _cells(table: str, sheet: Sheet, faults: list[Fault], notes: list[str]) -> t
 
 
 def _columns(
-    table: str, header: list[str], place: str, faults: list[Fault], notes: list[str]
-) -> dict[int, str]:
-    known = spellings(table)
+    table: str, header: list[str], place: str, faults: list[Fault]
+) -> tuple[dict[int, str], list[int]]:
+    """The column at each position, and the positions of the other headers."""
+    known, unknown = spellings(table), []
     words = [squeezed(text) for text in header]
     proper = {squeezed(column) for column in LAYOUTS[table].columns}
     columns: dict[int, str] = {}
@@ -114,8 +124,8 @@ def _columns(
         elif near := difflib.get_close_matches(word, proper.difference(words), n=1, cutoff=0.8):
             faults.append(Fault(place, f"unknown column {text!r}; {_remedy(table, known[near[0]])}"))
         elif word:
-            notes.append(f"Skipped the unknown column {text!r} in {place}")
-    return columns
+            unknown.append(at)
+    return columns, unknown
 
 
 def _remedy(table: str, nearest: str) -> str:
