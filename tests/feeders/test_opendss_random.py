@@ -28,6 +28,7 @@ SWITCHING = (
     "New SwtControl.k{n} SwitchedObj={line} State={state}\nSwtControl.k{n}.Action={other}",
     "New Fuse.k{n} {line} {end} ratedcurrent=500 normal=[{state} {state} {state}]",
     "New Fuse.k{n} {line} {end} ratedcurrent=500 state=[{state} {other} {state}]",
+    "BatchEdit Line.l[{n}-9] enabled=yes",
     "New Recloser.k{n} {line} {end} phasetrip=900 groundtrip=900 state={state}",
     "New Relay.k{n} {line} {end} normal={state}",
     "Solve",
@@ -104,6 +105,7 @@ def test_a_script_imports_as_the_engine_solves_it(engine, tmp_path, script):
     (tmp_path / "random.dss").write_text(script)
     instance = import_feeder(tmp_path / "random.dss").instance
     kw, lengths = solved(engine, script)
-    assume(engine.Solution.Converged() and kw > 0)  # Else the engine has no answer to compare.
+    # A singular matrix can pass for converged, with not even the 10 kW that nothing switches.
+    assume(engine.Solution.Converged() and kw > 9)
     assert total_kw(instance) == pytest.approx(kw, rel=1e-3)
     assert {line.id: line.length_km or 0 for line in instance.lines} == pytest.approx(lengths, rel=1e-4)

@@ -135,6 +135,10 @@ def test_the_faults_of_all_the_tables_come_at_once(folder):
         )
 
 
+def test_a_footer_is_not_taken_for_a_scenario_in_silence(folder):
+    assert noted(folder(scenarios="id,failed\nS,La-b\nPage 1\n"), "without damage (1): Page 1")
+
+
 def test_nodes_that_look_like_degrees_draw_a_hint(folder):
     nodes = "id,x,y\na,-66.01,18\nb,-66.02,18.01\n"
     assert noted(folder(nodes=nodes), "pass --degrees")

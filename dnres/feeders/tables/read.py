@@ -135,6 +135,8 @@ class _Reader:
         self._read_risk_and_storm()
         self._stop_at_faults()
         self._study.scenarios = list(self._scenarios.values())
+        calm = [name for name, scenario in self._scenarios.items() if not scenario["failed"]]
+        self._network.note("Took rows that name no failed line for scenarios without damage", calm)
         self._study.has_failure_probabilities = "failure_probability" in self._tables["lines"].columns
         self._study.has_positions = "nodes" in self._tables
         self._network.sources = self._sources()
