@@ -124,6 +124,14 @@ def check_available(name: str) -> None:
         raise InputError(f"cannot use the solver {name!r}: {reason}")
 
 
+def no_licence(name: str, refusal: Exception) -> LicenceError:
+    title = SOLVERS[name].title
+    return LicenceError(
+        f"{title} has no valid licence. Install one, upgrade its package to renew the free one, or use "
+        f"--solver highs. {title} says: {' '.join(str(refusal).split())}"
+    )
+
+
 def licence_error(name: str, program: Program, refusal: Exception) -> LicenceError:
     solver = SOLVERS[name]
     return LicenceError(

@@ -1,12 +1,16 @@
 import itertools
+import runpy
 import sys
 import tomllib
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 from dnres.errors import InputError
+from dnres.harness.planning.entrants import parse_preset
 from dnres.options import SOLVERS
-from dnres.solvers import LicenceError, Settings, check_available, registry, solve_model
+from dnres.solvers import LicenceError, Settings, check_available, native, registry, solve_model
 from tests.solvers.models import COMMERCIAL, knapsack, need, small
 from tests.support import REPOSITORY
 
@@ -58,6 +62,38 @@ def test_too_small_a_licence_is_named(name):
         assert "--solver highs" in str(refusal)
     else:
         pytest.skip(f"{name} has a full licence")
+
+
+class ExpiredError(Exception):
+    errno = 10009
+
+
+@pytest.fixture
+def expired():
+    """Stand-ins for both packages, which refuse to start as they do once their free licence has run out."""
+    errors = dict.fromkeys(("GurobiError", "SolverError", "InterfaceError", "ModelError"), ExpiredError)
+    package = mock.MagicMock(__version__="99", LicenseWarning=UserWarning, **errors)
+    package.GRB.Error.NO_LICENSE, package.GRB.Param.Presolve = ExpiredError.errno, "Presolve"
+    package.Env.side_effect = package.problem.side_effect = ExpiredError("License expired")
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("gurobipy", "xpress", "xpress.enums"):
+            patch.setitem(sys.modules, module, package)
+        for name in ("gurobi", "xpress"):
+            contents = runpy.run_path(str(REPOSITORY / f"dnres/solvers/adapters/{name}.py"))
+            patch.setitem(sys.modules, f"dnres.solvers.adapters.{name}", SimpleNamespace(**contents))
+        registry.probe.cache_clear()
+        native._fault.cache_clear()
+        yield
+    registry.probe.cache_clear()
+
+
+@pytest.mark.parametrize("name", ["gurobi", "xpress"])
+def test_an_expired_licence_is_named_and_stops_no_suite(expired, cli, name):
+    with pytest.raises(LicenceError, match=r"no valid licence.*License expired"):
+        solve_model(small(), Settings(name))
+    done = cli("solve", "example4", "--solver", name, "--solver-option", "presolve=0")
+    assert (done.code, "no valid licence" in done.err) == (3, True)
+    assert parse_preset({"solver_options": {"presolve": 0}}, name).solver_options == {"presolve": 0}
 
 
 def test_a_package_that_is_too_old_is_not_listed_as_installed(monkeypatch, tmp_path, cli):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
 from typing import NamedTuple
 
 from pydantic import JsonValue
@@ -11,7 +12,7 @@ from dnres.errors import InputError
 from dnres.harness.planning.suite import MAX_SECONDS, Settings, Suite
 from dnres.methods import is_built_in
 from dnres.options import SOLVERS, Options, parse_options
-from dnres.solvers import check_solver_options
+from dnres.solvers import LicenceError, check_solver_options
 from dnres.solvers.registry import probe
 
 _SOLVER_ONLY_FOR_RECOURSE = ("enumerate", "random", "spread")
@@ -47,9 +48,10 @@ def parse_preset(settings: Settings, solver: str | None = None) -> Options:
         from dnres.model.formulation import parse_formulation
 
         parse_formulation(options.formulation)
-    # A solver that is missing here is skipped, or checks its options on the worker that has it.
+    # A solver that is missing or unlicensed here is skipped, or checks its options on the worker that has it.
     if native and not probe(options.solver).reason:
-        check_solver_options(options.solver, options.solver_options)
+        with suppress(LicenceError):
+            check_solver_options(options.solver, options.solver_options)
     return options
 
 

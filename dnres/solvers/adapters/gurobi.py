@@ -14,7 +14,7 @@ from dnres.options import NativeValue
 from dnres.solvers.interface import Settings
 from dnres.solvers.interrupts import run_without_signals
 from dnres.solvers.program import Answer, Ending, Program, Vector
-from dnres.solvers.registry import licence_error
+from dnres.solvers.registry import licence_error, no_licence
 from dnres.solvers.watch import Watch
 
 _ENDINGS: dict[int, Ending] = {
@@ -26,7 +26,6 @@ _ENDINGS: dict[int, Ending] = {
     GRB.UNBOUNDED: "infeasible_or_unbounded",
     GRB.INF_OR_UNBD: "infeasible_or_unbounded",
 }
-_LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
 
 
 def version() -> str:
@@ -43,7 +42,7 @@ def check_option(name: str, value: NativeValue) -> None:
         with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
             _, kind, _, least, most, _ = model.getParamInfo(name)
     except gurobipy.GurobiError as error:
-        raise SolverError(f"Gurobi failed: {error}") from error
+        raise _failure(error) from error
     if isinstance(value, str) or not least <= value <= most or kind(value) != value:
         raise ValueError(f"it takes a {'whole ' * (kind is int)}number from {least:g} to {most:g}")
 
@@ -53,9 +52,15 @@ def run(program: Program, settings: Settings, start: Vector | None, watch: Watch
         with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
             return _solve(model, program, settings, start, watch)
     except gurobipy.GurobiError as error:
-        if error.errno in _LICENCE_CODES:
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise licence_error("gurobi", program, error) from error
-        raise SolverError(f"Gurobi failed: {error}") from error
+        raise _failure(error) from error
+
+
+def _failure(error: Any) -> SolverError:
+    if error.errno == GRB.Error.NO_LICENSE:
+        return no_licence("gurobi", error)
+    return SolverError(f"Gurobi failed: {error}")
 
 
 def _solve(model: Any, program: Program, settings: Settings, start: Vector | None, watch: Watch) -> Answer:

@@ -16,7 +16,7 @@ from dnres.solvers.interrupts import run_without_signals
 from dnres.solvers.logs import log_writer
 from dnres.solvers.mps import ROW_TYPES
 from dnres.solvers.program import Answer, Ending, Program, Vector
-from dnres.solvers.registry import licence_error
+from dnres.solvers.registry import licence_error, no_licence
 from dnres.solvers.watch import Watch
 
 _ENDINGS: dict[str, Ending] = {
@@ -37,7 +37,12 @@ def version() -> str:
 def _new_problem() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xpress.LicenseWarning)  # It announces the free licence.
-        problem = xpress.problem()
+        try:
+            problem = xpress.problem()
+        except _ERRORS as error:
+            if "licen" in str(error).lower():
+                raise no_licence("xpress", error) from error
+            raise SolverError(f"Xpress failed: {error}") from error
     problem.setOutputEnabled(False)
     return problem
 
