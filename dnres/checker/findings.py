@@ -18,7 +18,8 @@ class Violation(NamedTuple):
     message: str
 
     def __str__(self) -> str:
-        return f"{self.check}: {self.place}: {self.message}"
+        place = "" if self.place == self.check else f"{self.place}: "
+        return f"{self.check}: {place}{self.message}"
 
 
 @dataclass(frozen=True)
