@@ -133,6 +133,12 @@ def test_a_wide_table_comes_in_parts_that_lose_no_cell():
     ]
 
 
+def test_a_part_leaves_out_the_rows_that_only_other_parts_fill():
+    rows = [["left", "1", "-"], ["right", "-", "2"], ["neither", "-", "-"]]
+    parts = Table.of_figures("Sparse", ["Instance", "a", "b"], rows).narrowed(1)
+    assert [[row[0] for row in part.rows] for part in parts] == [["left", "neither"], ["right", "neither"]]
+
+
 def test_an_empty_run_or_an_unknown_suffix_is_refused(cli, folders, tmp_path):
     assert cli("report", saved(run_of(), tmp_path / "empty"), "--out", tmp_path / "page.html").code == 2
     assert cli("report", *folders, "--out", tmp_path / "page.docx").code == 2

@@ -33,16 +33,26 @@ class Table(NamedTuple):
         return "\n\n".join(filter(None, parts))
 
     def narrowed(self, most: int) -> list[Table]:
-        """Even parts, each with the first column and at most `most` others. The note comes once."""
+        """Even parts, each with the first column and at most `most` others. The note comes once.
+
+        A part leaves out a row whose figures all stand in other parts.
+        """
         others = len(self.headers) - 1
         width = math.ceil(others / math.ceil(others / most)) if others else 1
         parts: list[Table] = []
         for start in range(1, max(others, 1) + 1, width):
             columns = [0, *range(start, min(start + width, others + 1))]
-            headers, *rows = ([row[column] for column in columns] for row in (self.headers, *self.rows))
+            shown = (
+                row for row in self.rows if not _is_blank(row[start : start + width]) or _is_blank(row[1:])
+            )
+            headers, *rows = ([row[column] for column in columns] for row in (self.headers, *shown))
             numeric = tuple(place for place, column in enumerate(columns) if column in self.numeric)
             parts.append(Table(self.title, headers, rows, numeric, "" if parts else self.note))
         return parts
+
+
+def _is_blank(cells: list[str]) -> bool:
+    return all(cell == NOTHING for cell in cells)
 
 
 def figure(value: float | None) -> str:
