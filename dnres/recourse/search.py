@@ -51,6 +51,12 @@ class SearchRecourse:
         return StageTwo(schedule, min(lower, schedule.cost))
 
     def evaluate(self, allocation: Mapping[str, str]) -> Evaluation:
+        appraisal = self.appraise(allocation)
+        if appraisal.bound == math.inf:
+            return Evaluation(None, math.inf, self.engine.instance.scenarios[appraisal.lowers.argmax()].id)
+        return Evaluation(appraisal.plan() if appraisal.cost < math.inf else None, appraisal.bound)
+
+    def appraise(self, allocation: Mapping[str, str]) -> Appraisal:
         """Tighten all scenarios together, so that a time limit is shared fairly among them."""
         engine, scenarios = self.engine, self.engine.instance.scenarios
         appraisal = Appraisal(engine, engine.feeder.placement(allocation), np.zeros(len(scenarios)))
@@ -61,11 +67,10 @@ class SearchRecourse:
                 appraisal.cost, appraisal.bound, appraisal.effort - 1
             ):
                 break
-        if appraisal.bound == math.inf:
-            return Evaluation(None, math.inf, scenarios[int(appraisal.lowers.argmax())].id)
-        appraisal.fill_in()
-        appraisal.polish(self._gap)
-        return Evaluation(appraisal.plan() if appraisal.cost < math.inf else None, appraisal.bound)
+        if appraisal.bound < math.inf:
+            appraisal.fill_in()
+            appraisal.polish(self._gap)
+        return appraisal
 
     def _close(self, cost: float, bound: float, effort: int) -> bool:
         # A fine gap gets a second pass, which mostly closes it.

@@ -6,7 +6,9 @@ import pytest
 from pytest import approx
 
 import dnres
+from dnres.crosscheck.brute_force import BruteForce
 from dnres.export import read_answer
+from dnres.islands.schedules.scheduler import Scheduler
 from tests.export.outside import tiny
 from tests.support import REPOSITORY
 
@@ -106,3 +108,30 @@ def test_names_and_paths_may_be_text_and_content_decides_the_kind(tmp_path):
     assert (result.status, result.bound, dnres.verify("example4", result).ok) == ("optimal", 3050, True)
     (tmp_path / "answer.json").write_bytes((REPOSITORY / "tests/stored/format1/example4.sol").read_bytes())
     assert read_answer("example4", str(tmp_path / "answer.json")).objective == 3050
+
+
+@pytest.mark.parametrize("stated", [{}, repairs(("1-3", 1), ("1-2", 2))], ids=["no repairs", "the last's"])
+def test_a_schedule_that_takes_all_the_time_leaves_no_other_scenario_dark(monkeypatch, tmp_path, stated):
+    solve, monitor = Scheduler.solve, dnres.Monitor()
+
+    def never_proven(scheduler, layout, effort, *limits, **more):
+        monitor.interrupted = effort > 0
+        found = solve(scheduler, layout, effort, *limits, **more)
+        return found._replace(lower=0.0, final=False)
+
+    dnres.evaluate("example4", {})  # Loading the kernels runs the scheduler too.
+    monkeypatch.setattr(Scheduler, "solve", never_proven)
+    monkeypatch.setattr("dnres.export.short_answer.Monitor", lambda _: monitor)
+    (tmp_path / "answer.json").write_text(json.dumps(BEST | stated))
+    result = read_answer("example4", tmp_path / "answer.json")
+    assert (result.objective, "cut short" in result.notes[1]) == (approx(3050), True)
+
+
+def test_under_risk_stated_and_chosen_repairs_share_one_bound(tmp_path):
+    instance = dnres.replace(dnres.load("example4"), risk={"level": 0.5, "weight": 0.5})
+    least, answer = BruteForce(instance).objective(BEST["allocation"]), tmp_path / "answer.json"
+    answer.write_text(json.dumps(BEST | repairs(("1-2", 1), scenario="S1") | {"objective": least}))
+    assert read_answer(instance, answer).objective == approx(least)
+    answer.write_text(json.dumps(BEST | repairs(("1-2", 1), scenario="S1") | {"objective": least - 1}))
+    with pytest.raises(dnres.VerificationError, match="no plan with these decisions"):
+        read_answer(instance, answer)
