@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from dnres.islands.compiled import Floats
 from dnres.islands.engine import Engine
 from dnres.islands.network.feeder import Placement
+from dnres.islands.schedules.orders import follow
 from dnres.islands.schedules.timeline import Timeline, cheaper
 from dnres.options import FINE_GAP
 from dnres.result import Plan, is_proven
@@ -45,18 +47,35 @@ class Appraisal:
 
     @property
     def bound(self) -> float:
-        return self._stage_one + self.engine.instance.combined(self.lowers.tolist())
+        return self.objective(self.lowers.tolist())
 
     @property
     def cost(self) -> float:
         """Of the best plan found; infinite until every scenario has a schedule."""
-        costs = (timeline.cost if timeline else math.inf for timeline in self.timelines)
-        return self._stage_one + self.engine.instance.combined(costs)
+        return self.objective([timeline.cost if timeline else math.inf for timeline in self.timelines])
 
     @property
     def final(self) -> bool:
         """Whether more effort would add nothing."""
         return all(self._final) or self.bound == math.inf
+
+    def objective(self, costs: Sequence[float]) -> float:
+        return self._stage_one + self.engine.instance.combined(costs)
+
+    def follow(self, orders: Sequence[tuple[float, list[int]]], effort: int, cutoff: float) -> bool:
+        """Dispatch each scenario's order, given with its likely cost, while the whole may beat `cutoff`."""
+        engine, hopes = self.engine, [hope for hope, _ in orders]
+        total, weights = self.objective(hopes), engine.instance.risk_weights(hopes)
+        for at, (scenario, (hope, order)) in enumerate(zip(engine.instance.scenarios, orders, strict=True)):
+            if not total < cutoff * (1 - 1e-9) or engine.monitor.should_stop():
+                return False
+            engine.work["subproblems"] += 1
+            if (
+                found := follow(engine.layout(scenario, self.placement), engine.board, order, effort)
+            ) is None:
+                return False
+            self.timelines[at], total = found, total + weights[at] * (found.cost - hope)
+        return self.cost < cutoff
 
     def refine(self, cutoff: float = math.inf) -> None:
         """Stop early if the bound reaches `cutoff`, or time runs out."""

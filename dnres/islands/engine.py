@@ -12,6 +12,7 @@ import numpy as np
 from dnres.instance import Instance, Scenario, load
 from dnres.instance.catalogue import bundled_path
 from dnres.islands.bounds.floor import CopperFloor, VoltageFloor
+from dnres.islands.bounds.relaxation import Knapsacks, Relaxation
 from dnres.islands.bounds.scenario import ScenarioBounds
 from dnres.islands.compiled import Floats, Ints
 from dnres.islands.dispatch.copper import CopperPlate
@@ -20,9 +21,10 @@ from dnres.islands.dispatch.switching import Switchboard
 from dnres.islands.network.blocks import Blocks, Damage
 from dnres.islands.network.feeder import Feeder, Placement
 from dnres.islands.network.layout import Layout
-from dnres.islands.network.placements import spare_budget
+from dnres.islands.network.placements import Family
 from dnres.islands.schedules.graph import Workspace
 from dnres.islands.schedules.scheduler import Scheduler
+from dnres.islands.threads import Threads
 from dnres.monitor import Monitor
 
 _BLOCK_CACHE_BYTES = 300 * 2**20
@@ -34,7 +36,7 @@ ScenarioBound = Callable[[Blocks, Ints, Floats], Floats]
 class Engine:
     """When the monitor says stop, each bound here falls back on a weaker one that is still valid."""
 
-    def __init__(self, instance: Instance, monitor: Monitor) -> None:
+    def __init__(self, instance: Instance, monitor: Monitor, threads: int = 1) -> None:
         if instance is not _rehearsal():
             with monitor.compiling():
                 load_kernels()
@@ -46,7 +48,9 @@ class Engine:
         self.solver = IslandSolver(feeder, monitor, self.work)
         self.board = Switchboard(self.copper, self.solver)
         space = Workspace(feeder)
-        self.scheduler = Scheduler(self.board, space, self.work)
+        self.threads = Threads(threads)
+        self.knapsacks = Knapsacks(feeder, self.threads, monitor, self.work)
+        self.scheduler = Scheduler(self.board, space, self.knapsacks)
         self.bounds = ScenarioBounds(space, monitor, self.work)
         room = _BLOCK_CACHE_BYTES // (20_000 + 40 * len(feeder.line_ids))
         alike = lru_cache(maxsize=room)(lambda damage: Blocks(feeder, damage))
@@ -78,15 +82,13 @@ class Engine:
     def quick_bounds(self, placements: Ints) -> Floats:
         return self.objective_bounds(placements, self.floors.of(placements), self.bounds.reach)
 
-    def family_bound(self, prefix: Placement = ()) -> float:
-        """A bound on the objective of every placement that starts with these sites."""
-        feeder, fixed = self.feeder, np.array([prefix], np.int64)
-        free = feeder.capacity[len(prefix) :][: spare_budget(feeder, prefix)]
-        capacity = float(feeder.capacity[: len(prefix)] @ (fixed[0] != feeder.unplaced) + free.sum())
-        padded = np.array([(*prefix, *[feeder.unplaced] * (len(feeder.ders) - len(prefix)))], np.int64)
-        return (
-            float(feeder.allocation_cost(padded)[0]) + self.floors.pooled(capacity) * self._periods_off_grid
-        )
+    def plain_bound(self) -> float:
+        """A bound on every placement that costs nothing to find: the whole fleet on the whole feeder."""
+        return self.floors.pooled(Family.of_all(self.feeder).capacity) * self._periods_off_grid
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.knapsacks, [self.blocks(scenario) for scenario in self.instance.scenarios])
 
     def floor(self, placement: Placement, enough: float = math.inf) -> float:
         """A bound, with voltage, on every period without the grid, in every scenario of the instance."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dnres.instance import load, replace
 from dnres.instance.catalogue import bundled_path
+from dnres.islands.bounds.priced import Ascent
 from dnres.islands.engine import Engine
+from dnres.islands.network.placements import Family
 from dnres.islands.schedules.orders import Orders
 from dnres.monitor import Monitor
 
@@ -15,5 +17,7 @@ def rehearse() -> None:
     engine = Engine(replace(plain, ders=ders), Monitor())
     layout = engine.layout(engine.instance.scenarios[0], (0, 1))
     engine.scheduler.solve(layout, effort=0)
+    ascent = Ascent(engine.relaxation, engine.floors, Family.of_all(engine.feeder))
+    ascent.climb(ascent.start(), 0, 1)
     orders = Orders(layout)
     orders.improve(orders.by_ratio(), sweeps=1)

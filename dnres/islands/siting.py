@@ -11,7 +11,7 @@ from dnres.islands.compiled import Floats, Ints
 from dnres.islands.engine import Engine
 from dnres.islands.network.feeder import Placement
 from dnres.islands.network.layout import Layout
-from dnres.islands.network.placements import moves_of, neighbours, sort_twins, spare_budget
+from dnres.islands.network.placements import moves_of, neighbours, sort_twins
 from dnres.islands.schedules.timeline import solve_stage
 
 _MOST_SCENARIOS = 20
@@ -24,14 +24,13 @@ def promising_placement(engine: Engine) -> Placement:
     """Move one DER at a time to its best site, until none moves."""
     feeder, monitor = engine.feeder, engine.monitor
     deadline = monitor.elapsed + _SHARE_OF_TIME * monitor.remaining
-    placement, estimate = (feeder.unplaced,) * len(feeder.ders), math.inf
+    placement, estimate = feeder.nowhere, math.inf
     for sweep in range(_MOST_SWEEPS):
         before = placement
         for der in range(len(feeder.ders)):
             if monitor.should_stop() or (sweep and monitor.elapsed > deadline):
                 break
-            if placement[der] != feeder.unplaced or spare_budget(feeder, placement) > 0:
-                moves = moves_of(feeder, placement, der)
+            if len(moves := moves_of(feeder, placement, der)) > 1:
                 placement, estimate = _best_move(engine, moves, placement, estimate, deadline)
         if placement == before:
             break

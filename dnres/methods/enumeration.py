@@ -11,7 +11,7 @@ from dnres.instance import Instance
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
 from dnres.islands.network.feeder import Placement
-from dnres.islands.network.placements import placement_chunks
+from dnres.islands.network.placements import Family
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse import Recourse, make_recourse
@@ -27,9 +27,9 @@ def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     recourse = make_recourse(instance, options, monitor, engine)
     bounded = options.recourse != "greedy"
     best = dark = dark_plan(instance)
-    incumbent, seen_bound, unseen_bound = best.cost(instance), math.inf, engine.family_bound()
+    incumbent, seen_bound, unseen_bound = best.cost(instance), math.inf, engine.plain_bound()
     work: Counter[str] = Counter()
-    for rows in placement_chunks(engine.feeder, _CHUNK):
+    for rows in Family.of_all(engine.feeder).chunks(_CHUNK):
         hopes = engine.quick_bounds(rows)
         for at in np.argsort(hopes, kind="stable").tolist():
             monitor.report(incumbent, min(incumbent, seen_bound, unseen_bound) if bounded else None)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dnres.instance import Instance, replace
 from dnres.islands.network.feeder import Feeder
-from dnres.islands.network.placements import list_placements
+from dnres.islands.network.placements import Family
 from dnres.methods.best_of_random import random_placements
 from dnres.report.page import new_figure
 from dnres.result import Schedule
@@ -85,7 +85,7 @@ def greedy_against_optimal(scope: Scope) -> Section:
 
 def greedy_gap(scope: Scope) -> Section:
     single, many = Feeder(scope.single), Feeder(scope.feeder)
-    every_site = [single.allocation(tuple(row)) for row in list_placements(single).tolist()]
+    every_site = [single.allocation(tuple(row)) for row in Family.of_all(single).rows().tolist()]
     drawn = map(many.allocation, itertools.islice(random_placements(many, seed=0), len(many.sites)))
     groups = {
         f"1 DER, {crews} crews": _pairs(replace(scope.single, crews=crews), filter(None, every_site))

@@ -17,7 +17,7 @@ from dnres.islands.dispatch import island
 from dnres.islands.dispatch.simplex import empty_basis
 from dnres.islands.engine import Engine
 from dnres.islands.network.layout import Layout
-from dnres.islands.network.placements import count_placements, list_placements, placement_chunks
+from dnres.islands.network.placements import Family
 from dnres.islands.schedules import graph
 from dnres.islands.schedules.timeline import solve_stage
 from dnres.monitor import Monitor
@@ -93,13 +93,8 @@ def test_no_bound_on_an_allocation_exceeds_its_cost(instance, seed):
 
 @settings(max_examples=10)
 @given(any_instances(max_nodes=4, max_ders=2, max_scenarios=1))
-def test_a_family_bound_is_below_every_member(instance):
-    engine, brute = Engine(instance, Monitor()), BruteForce(instance)
-    for placement in map(tuple, list_placements(engine.feeder).tolist()):
-        cost = brute.objective(engine.feeder.allocation(placement))
-        assert all(
-            at_most(engine.family_bound(placement[:fixed]), cost) for fixed in range(len(placement) + 1)
-        )
+def test_the_plain_bound_is_below_the_optimum(instance):
+    assert at_most(Engine(instance, Monitor()).plain_bound(), BruteForce(instance).optimum())
 
 
 def every_schedule_cost(engine, layout):
@@ -170,8 +165,8 @@ def test_placements_cover_each_allocation_once_up_to_interchangeable_ders(instan
     def essence(allocation):
         return tuple(sorted((rating[der], node) for der, node in allocation.items()))
 
-    rows = [tuple(row) for chunk in placement_chunks(feeder, 5) for row in chunk.tolist()]
-    assert len(rows) == count_placements(feeder)
+    rows = [tuple(row) for chunk in Family.of_all(feeder).chunks(5) for row in chunk.tolist()]
+    assert len(rows) == Family.of_all(feeder).count()
     assert sorted(essence(feeder.allocation(row)) for row in rows) == sorted(
         set(map(essence, BruteForce(instance).allocations()))
     )

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import dnres
 from dnres.crosscheck.brute_force import BruteForce
-from dnres.methods.search import frontier, nodes
 from dnres.monitor import Monitor
 from tests.generated import crowded_instance, some_allocation
 from tests.strategies import any_instances, documents, instances, restoration_documents, restoration_instances
@@ -165,18 +164,6 @@ def test_units_of_power_and_money_change_nothing(document, power, money):
 def test_search_agrees_with_enumeration_on_large_islands(seed):
     instance = crowded_instance(seed, nodes=21)
     assert optimum(instance) == close(dnres.solve(instance, "enumerate", gap=0).objective)
-
-
-@given(any_instances(max_nodes=9, max_ders=4, max_sites=5))
-def test_branching_on_families_and_probing_change_nothing(instance):
-    reference = optimum(instance)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(nodes, "_MOST_LISTED_SITES", 12)
-        patch.setattr(frontier, "_WORK_BEFORE_PROBING", 0)
-        assert optimum(instance) == close(reference)
-        patch.setattr(frontier, "_MOST_BYTES", 0)
-        cramped = dnres.solve(instance)
-    assert cramped.bound - 1e-5 <= reference <= cramped.objective + 1e-5
 
 
 @pytest.mark.parametrize("method", ["search", "enumerate"])

@@ -31,6 +31,10 @@ class CopperFloor:
         parts = intact.joined(intact.sound)
         self._site_part = np.array([*(parts.index(part) for part in parts), -1])[intact.site_block]
         self._loads = [sum(intact.loads[block] for block in bits(part)) for part in parts]
+        self._surplus = {
+            part: intact.tables.surplus[list(bits(parts[part]))].sum(axis=0)
+            for part in sorted(set(self._site_part[:-1].tolist()))
+        }
 
     def of(self, placements: Ints) -> Floats:
         feeder, homes = self.feeder, self._site_part[placements]
@@ -40,12 +44,20 @@ class CopperFloor:
             if len(capacities) <= _MOST_KNAPSACKS:
                 values = [self.copper.worth(self._loads[part], size) for size in capacities.tolist()]
             else:
-                lanes = zip(
-                    feeder.prices, feeder.surplus[feeder.members(self._loads[part])].sum(axis=0), strict=True
-                )
+                lanes = zip(feeder.prices, self._surplus[part], strict=True)
                 values = reduce(np.minimum, (price * capacities + surplus for price, surplus in lanes))
             cost -= np.asarray(values)[index]
         return cost.clip(min=0)
+
+    def tangent(self, capacity: Floats) -> Floats:
+        """A linear bound on the floor, best at this capacity by site: each site's slope, then a constant."""
+        feeder, homes = self.feeder, self._site_part[:-1]
+        line = np.append(np.zeros(len(homes)), feeder.dark_cost)
+        for part, surplus in self._surplus.items():
+            lane = int(np.argmin(feeder.prices * capacity[homes == part].sum() + surplus))
+            line[:-1][homes == part] = -feeder.prices[lane]
+            line[-1] -= surplus[lane]
+        return line
 
     def pooled(self, capacity: float) -> float:
         """No period without the grid costs less with this much capacity, wherever it stands."""

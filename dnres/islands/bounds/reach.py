@@ -7,12 +7,14 @@ lowest lane.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from dnres.islands.bounds.lanes import NEVER
 from dnres.islands.compiled import Floats, Ints, inner_kernel, kernel
 from dnres.islands.network.blocks import Blocks, Epochs
 
-NEVER = -1e200
 _MOST_CELLS = 3_000_000
 
 # By zone and work, the best value in the zone's subtree, given that the zone is:
@@ -96,23 +98,33 @@ def reach_values(
 def reach_costs(blocks: Blocks, homes: Ints, floors: Floats, epochs: Epochs, proven: bool = True) -> Floats:
     """For each row of DER blocks, a bound on the sum of these epochs. `floors` bounds a period off the grid.
 
-    The knapsack knows no chords. Once one could be repaired only the floor holds, unless an estimate will do.
+    Unless it must be `proven`, one spanning tree stands for all.
     """
-    feeder, zones = blocks.feeder, blocks.zones
-    known = np.ones(len(epochs.budget), bool)
-    if proven and len(zones.chords):
-        known = epochs.budget < zones.work[zones.chords].min()
-    costs = np.where(epochs.live, 0.0, floors[:, None])
-    if known.any():
-        budget, cells = epochs.budget[known], len(zones.parent) * len(feeder.prices)
+    feeder, costs = blocks.feeder, np.where(epochs.live, 0.0, floors[:, None])
+    if len(epochs.budget):
         # Counting work in larger units, rounded down, only lets more be repaired.
-        unit = 1 + int(budget.max()) // min(max(_MOST_CELLS // cells, 1), 500)
-        work = np.append(zones.work // unit, -1)[zones.feed]
-        values = np.empty((len(homes), 2, budget.max() // unit + 1))
-        reach_values(
-            zones.parent, work, zones.surplus, feeder.prices, zones.of_block[homes], feeder.capacity, values
-        )
-        costs[:, known] = np.maximum(
-            costs[:, known], feeder.dark_cost - values[:, epochs.live[known], budget // unit]
-        )
+        cells = len(blocks.zones.parent) * len(feeder.prices)
+        unit = 1 + int(epochs.budget.max()) // min(max(_MOST_CELLS // cells, 1), 500)
+        values = np.empty((len(homes), 2, epochs.budget.max() // unit + 1))
+        most = np.zeros(values.shape)
+        for parent, work, surplus, of_block in _trees(blocks, proven):
+            reach_values(
+                parent, work // unit, surplus, feeder.prices, of_block[homes], feeder.capacity, values
+            )
+            np.maximum(most, values, out=most)
+        costs = np.maximum(costs, feeder.dark_cost - most[:, epochs.live, epochs.budget // unit])
     return np.asarray(costs @ epochs.periods)
+
+
+def _trees(blocks: Blocks, every: bool) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
+    """By zone its parent, the work above it and its surplus; and by block its zone."""
+    zones = blocks.zones
+    if not (every and len(zones.chords)):
+        yield zones.parent, np.append(zones.work, -1)[zones.feed], zones.surplus, zones.of_block
+        return
+    spanning = blocks.spanning
+    surplus, work = spanning.summed(zones.surplus), np.append(spanning.work, -1)
+    for steps in spanning.trees:
+        group, above, edge = np.vstack([(0, 0, -1), steps[steps[:, 0] < spanning.groups - 1][::-1]]).T
+        rank = np.argsort(group)
+        yield rank[above], work[edge], surplus[group], np.append(rank[spanning.of_zone], -1)[zones.of_block]

@@ -36,13 +36,20 @@ class ScenarioBounds:
             return self.copper(blocks, placements, floors)
         homes, rows, index = _distinct_homes(blocks, placements)
         busy, epochs = floors[rows] * min(blocks.busy_periods, blocks.grid_period), blocks.epochs()
-        step = 1 + _REACH_WORK_BETWEEN_POLLS // (len(blocks) * (1 + min(blocks.total_work, 500)) * 4)
+        trees = self.trees(blocks) if proven else 1
+        step = 1 + _REACH_WORK_BETWEEN_POLLS // (trees * len(blocks) * (1 + min(blocks.total_work, 500)) * 4)
         for start in range(0, len(homes), step):
             if not self.monitor.should_stop():
                 part = slice(start, start + step)
                 busy[part] = reach_costs(blocks, homes[part], floors[rows[part]], epochs, proven)
-        self.work["reach_bounds"] += len(homes)
+        self.work["reach_bounds"] += trees * len(homes)
         return np.asarray(busy[index] + blocks.settled_periods * floors)
+
+    def trees(self, blocks: Blocks) -> int:
+        """How many knapsacks one reach bound takes."""
+        return (
+            len(blocks.spanning.trees) if len(blocks.zones.chords) and blocks.failures > _FEW_FAILURES else 1
+        )
 
     def copper(self, blocks: Blocks, placements: Ints, floors: Floats) -> Floats:
         """A slower and stronger bound: the best schedule on the copper plate."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnres.islands.compiled import Floats, Ints, inner_kernel, kernel
-from dnres.islands.dispatch.simplex import FEASIBILITY, SOLVED, STALLED, Basis, Program, optimise
+from dnres.islands.dispatch.simplex import FEASIBILITY, PAUSED, SOLVED, STALLED, Basis, Program, optimise
 
 FREE, ON, OFF = 0, 1, -1
 
@@ -99,16 +99,24 @@ def _keep_if_better(lp: Program, basis: Basis, choices: Choices, search: Search)
 
 
 @kernel
-def explore(lp: Program, basis: Basis, choices: Choices, search: Search, slack: float, pivots: int) -> None:
-    """Go on for about so many pivots, closing branches that cannot beat the best by more than `slack`."""
-    stop, depth, state = basis.counts[1] + pivots, search.depth[0], choices.state
-    while depth >= 0 and basis.counts[1] < stop:
+def explore(lp: Program, basis: Basis, choices: Choices, search: Search, slack: float, stop: int) -> bool:
+    """Go on until about `stop` pivots, closing branches that cannot beat the best by more than `slack`.
+
+    Returns whether it paused within a branch.
+    """
+    depth, state = search.depth[0], choices.state
+    while depth >= 0 and (basis.counts[1] < stop or basis.counts[2]):
         _apply(lp, choices)
         status, bound = STALLED, search.bound[depth - 1] if depth else np.inf
-        for _ in range(2):  # A stall empties the basis, and a fresh start mostly succeeds.
-            if status == STALLED:
-                status, proven = optimise(lp, basis, search.values[0] + slack)
-                bound = min(bound, proven)
+        while status == STALLED and basis.counts[3] < 2:
+            status, proven = optimise(lp, basis, search.values[0] + slack)
+            bound = min(bound, proven)
+            if status == STALLED:  # That empties the basis, and a fresh start mostly succeeds.
+                basis.counts[2], basis.counts[3] = 0, basis.counts[3] + 1
+        if status == PAUSED:
+            search.depth[0] = depth
+            return True
+        basis.counts[2] = basis.counts[3] = 0
         load, first = -1, ON
         if status == SOLVED:
             load, first = _most_violated(lp, basis, choices)
@@ -132,6 +140,7 @@ def explore(lp: Program, basis: Basis, choices: Choices, search: Search, slack: 
             state[search.load[depth]], search.pending[depth] = search.pending[depth], FREE
             depth += 1
     search.depth[0] = depth
+    return False
 
 
 def proven_bound(search: Search) -> float:

@@ -10,10 +10,10 @@ import numpy as np
 
 from dnres.instance.schema import V2_CEILING
 from dnres.islands.compiled import Floats, Ints
-from dnres.islands.dispatch.branching import OFF, Search, explore, new_search, proven_bound
+from dnres.islands.dispatch.branching import OFF, Choices, Search, explore, new_search, proven_bound
 from dnres.islands.dispatch.knapsack import FEW_LOADS
 from dnres.islands.dispatch.program import IslandProgram, build_program
-from dnres.islands.dispatch.simplex import FEASIBILITY, Basis, empty_basis
+from dnres.islands.dispatch.simplex import FEASIBILITY, Basis, Program, empty_basis
 from dnres.islands.network.feeder import Feeder
 from dnres.islands.network.layout import Island
 from dnres.monitor import Monitor
@@ -64,11 +64,11 @@ class IslandSolver:
         basis = empty_basis(lp, _MOST_BINDING_ROWS)
         search, slack = new_search(lp, count), _EXACT
         if count > FEW_LOADS:
-            search, slack = _rounded(program, basis), max(1e-4 * 0.03**effort, _EXACT)
+            search, slack = self._rounded(program, basis), max(1e-4 * 0.03**effort, _EXACT)
         allowed = _FIRST_WORK * 8**effort // len(lp.value)
         step = 1 + min(allowed, _WORK_BETWEEN_POLLS // len(lp.value))
         while True:
-            explore(lp, basis, program.choices, search, slack, step)
+            self._explore(lp, basis, program.choices, search, slack, step)
             if search.depth[0] < 0 or basis.counts[1] >= allowed or self.monitor.should_stop():
                 break
         self.work["islands_solved"] += 1
@@ -85,6 +85,33 @@ class IslandSolver:
             return IslandDispatch(0.0, bound, level, idle.loads, idle.served, idle.outputs)
         return IslandDispatch(value, bound, level, *_operating_point(program, search))
 
+    def _explore(
+        self, lp: Program, basis: Basis, choices: Choices, search: Search, slack: float, pivots: int
+    ) -> None:
+        stop = int(basis.counts[1]) + pivots
+        while explore(lp, basis, choices, search, slack, stop) and not self.monitor.should_stop():
+            pass
+
+    def _rounded(self, program: IslandProgram, basis: Basis) -> Search:
+        """A fresh search that starts from a good dispatch.
+
+        Holding every load's voltage, shed or not, and shedding those served in part takes few steps; a plain
+        dive through hundreds of loads takes hundreds.
+        """
+        lp, choices, count = program.lp, program.choices, len(program.loads)
+        low, high = np.minimum(choices.v_low, choices.v_high), choices.v_high
+        shed = choices.state.copy()
+        for _ in range(30):
+            trial = new_search(lp, count)
+            self._explore(
+                lp, basis, choices._replace(free_low=low, free_high=high, state=shed.copy()), trial, 0.0, 1
+            )
+            if trial.depth[0] < 0 or basis.counts[2]:
+                break
+            shed[basis.point[:count] + basis.point[count : 2 * count] < choices.least - FEASIBILITY] = OFF
+        trial.depth[0], trial.values[1] = 0, -np.inf
+        return trial
+
 
 def idle_dispatch(feeder: Feeder, island: Island) -> IslandDispatch | None:
     """Serve nothing. That is feasible if the island's DERs agree on a voltage."""
@@ -93,25 +120,6 @@ def idle_dispatch(feeder: Feeder, island: Island) -> IslandDispatch | None:
         return None
     outputs = np.tile([0.0, 0.0, references.pop()], (len(island.ders), 1))
     return IslandDispatch(0.0, math.inf, -1, np.zeros(0, np.int64), np.zeros(0), outputs)
-
-
-def _rounded(program: IslandProgram, basis: Basis) -> Search:
-    """A fresh search that starts from a good dispatch.
-
-    Holding every load's voltage, shed or not, and shedding those served in part takes few steps; a plain
-    dive through hundreds of loads takes hundreds.
-    """
-    lp, choices, count = program.lp, program.choices, len(program.loads)
-    low, high = np.minimum(choices.v_low, choices.v_high), choices.v_high
-    shed = choices.state.copy()
-    for _ in range(30):
-        trial = new_search(lp, count)
-        explore(lp, basis, choices._replace(free_low=low, free_high=high, state=shed.copy()), trial, 0.0, 1)
-        if trial.depth[0] < 0:
-            break
-        shed[basis.point[:count] + basis.point[count : 2 * count] < choices.least - FEASIBILITY] = OFF
-    trial.depth[0], trial.values[1] = 0, -np.inf
-    return trial
 
 
 def _operating_point(program: IslandProgram, search: Search) -> tuple[Ints, Floats, Floats]:

@@ -17,7 +17,8 @@ FEASIBILITY = 1e-9
 _PIVOT = 1e-10
 _DUAL = 1e-14
 
-SOLVED, CUT_OFF, STALLED = 0, 1, 2
+SOLVED, CUT_OFF, STALLED, PAUSED = range(4)
+_FLOPS_BETWEEN_PAUSES = 100_000_000
 
 
 class Program(NamedTuple):
@@ -48,7 +49,7 @@ class Basis(NamedTuple):
     """The binding rows and as many basic columns. Entries past the columns stand for binding rows."""
 
     counts: Ints
-    """The size of the basis, and the pivots so far."""
+    """The size of the basis; the pivots so far, and in this attempt; and this programme's stalls."""
     binding: Ints
     basic: Ints
     matrix: Floats
@@ -67,7 +68,7 @@ def empty_basis(program: Program, most_rows: int) -> Basis:
     columns, nodes = len(program.value), len(program.parent)
     size = min(columns, most_rows) + 1
     return Basis(
-        np.zeros(2, np.int64),
+        np.zeros(4, np.int64),
         *np.zeros((2, size), np.int64),
         np.empty((size, columns)),
         np.empty((size, 2 * size)),
@@ -266,11 +267,18 @@ def _pivot(basis: Basis, leaving: int, entering: int, to_high: bool) -> None:
 
 @inner_kernel
 def optimise(lp: Program, basis: Basis, cutoff: float) -> tuple[int, float]:
-    """Pivot from any basis. Returns a status and a proven upper bound, which is -inf if infeasible."""
+    """Pivot from any basis. Returns a status and a proven upper bound, which is -inf if infeasible.
+
+    A large programme is `PAUSED` now and then, so that a time limit can end it. Another call resumes it.
+    """
     columns, stored, target = len(lp.value), len(lp.rows), basis.target
-    bound = np.inf
-    for _ in range(200 + 10 * len(basis.basic)):
+    bound, flops = np.inf, 0
+    while basis.counts[2] < 200 + 10 * len(basis.basic):
+        if flops > _FLOPS_BETWEEN_PAUSES:
+            return PAUSED, bound
+        flops += (basis.counts[0] + 10) * (basis.counts[0] ** 2 + 3 * columns)
         basis.counts[1] += 1
+        basis.counts[2] += 1
         if basis.counts[0] == len(basis.basic) or not _invert(basis):
             break
         _express(basis, lp.jittered, basis.reduced)

@@ -13,6 +13,7 @@ from dnres.instance import Scenario
 from dnres.islands.compiled import Ints
 from dnres.islands.network.feeder import Feeder
 from dnres.islands.network.pricing import Tables
+from dnres.islands.network.spanning import Spanning, span
 from dnres.islands.network.zones import Zones, find_zones
 
 SUBSTATION = 0
@@ -148,6 +149,10 @@ class Blocks:
     @cached_property
     def zones(self) -> Zones:
         return find_zones(self)
+
+    @cached_property
+    def spanning(self) -> Spanning:
+        return span(self.zones)
 
     @cached_property
     def looped(self) -> int:

@@ -72,11 +72,14 @@ class Feeder:
         self.outlets: list[int] = np.flatnonzero(self.tree.parent == 0).tolist()
 
         self.ders = sorted(instance.ders, key=lambda der: (-der.p_max, der.rating, der.id))
+        self.nowhere: Placement = (self.unplaced,) * len(self.ders)
         self.capacity = np.array([der.p_max for der in self.ders], float)
         self.der_costs = np.array([der.cost for der in self.ders], float)
         runs = itertools.groupby(range(len(self.ders)), key=lambda der: self.ders[der].rating)
         self.twins = [slice(run[0], run[-1] + 1) for run in (list(members) for _, members in runs)]
         self.der_kind = [twins.start for twins in self.twins for _ in range(twins.start, twins.stop)]
+        self.fleet = np.array([twins.stop - twins.start for twins in self.twins], np.int64)
+        """How many DERs there are of each kind."""
 
     def placement(self, allocation: Mapping[str, str]) -> Placement:
         index = {site.node: at for at, site in enumerate(self.sites)}

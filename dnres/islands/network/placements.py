@@ -4,55 +4,96 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from dnres.islands.compiled import Ints
+from dnres.islands.compiled import Flags, Floats, Ints
 from dnres.islands.network.feeder import Feeder, Placement
 
 
-def spare_budget(feeder: Feeder, prefix: Placement) -> int:
-    return feeder.instance.der_budget - sum(site != feeder.unplaced for site in prefix)
+@dataclass(frozen=True, slots=True)
+class Family:
+    """A set of placements. Both arrays are by site and kind, a kind being one run of `Feeder.twins`."""
 
+    feeder: Feeder
+    fixed: Ints
+    """So many DERs stand here in every member."""
+    open: Flags
+    """Whether more may."""
 
-def first_site(feeder: Feeder, prefix: Placement) -> int:
-    """The lowest site that the next DER may take."""
-    der = len(prefix)
-    if spare_budget(feeder, prefix) <= 0:
-        return feeder.unplaced
-    return prefix[-1] if feeder.der_kind[der] < der else 0
+    @classmethod
+    def of_all(cls, feeder: Feeder) -> Family:
+        shape = feeder.unplaced, len(feeder.twins)
+        return cls(feeder, np.zeros(shape, np.int64), np.ones(shape, bool))
 
+    @classmethod
+    def of_one(cls, feeder: Feeder, placement: Placement) -> Family:
+        fixed = np.zeros((feeder.unplaced + 1, len(feeder.twins)), np.int64)
+        for kind, twins in enumerate(feeder.twins):
+            np.add.at(fixed[:, kind], list(placement[twins]), 1)
+        return cls(feeder, fixed[:-1], np.zeros(fixed[:-1].shape, bool))
 
-def count_placements(feeder: Feeder, prefix: Placement = ()) -> int:
-    """How many placements start with these sites."""
-    ways = [1]  # By the number of DERs placed.
-    for twins in feeder.twins:
-        if (free := twins.stop - max(twins.start, len(prefix))) > 0:
-            sites = feeder.unplaced - (first_site(feeder, prefix) if twins.start < len(prefix) else 0)
+    @property
+    def spare(self) -> int:
+        """How many more DERs the budget allows."""
+        return min(self.feeder.instance.der_budget, len(self.feeder.ders)) - int(self.fixed.sum())
+
+    @property
+    def free(self) -> Ints:
+        """By kind, how many more could be placed."""
+        left = np.minimum(self.feeder.fleet - self.fixed.sum(axis=0), self.spare)
+        return np.asarray(left * self.open.any(axis=0))
+
+    @property
+    def capacity(self) -> float:
+        """The most that a member has."""
+        sizes = self.feeder.capacity[[twins.start for twins in self.feeder.twins]]
+        return float(self.fixed.sum(axis=0) @ sizes + np.repeat(sizes, self.free)[: self.spare].sum())
+
+    def count(self, places: int | None = None) -> int:
+        """Of the members, or of the ways to put the free DERs in at most so many `places`."""
+        ways = [1]  # By the number of free DERs placed.
+        for free, sites in zip(
+            self.free.tolist(), self.open.sum(axis=0).clip(0, places).tolist(), strict=True
+        ):
             own = [1, *(math.comb(sites + placed - 1, placed) for placed in range(1, free + 1))]
             ways = np.convolve(np.array(ways, object), np.array(own, object)).tolist()
-    return sum(ways[: spare_budget(feeder, prefix) + 1])
+        return sum(ways[: self.spare + 1])
 
+    def rows(self) -> Ints:
+        """Every member, one to a row."""
+        feeder, unplaced = self.feeder, self.feeder.unplaced
+        rows, used = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
+        for kind, fleet in enumerate(feeder.fleet.tolist()):
+            fixed = np.repeat(np.arange(unplaced), self.fixed[:, kind])
+            rows = np.column_stack([rows, np.tile(fixed, (len(rows), 1))])
+            sites = np.append(np.flatnonzero(self.open[:, kind]), unplaced)
+            last = np.zeros(len(rows), np.int64)
+            for _ in range(fleet - len(fixed)):
+                first = np.where(used < self.spare, last, len(sites) - 1)
+                choices = len(sites) - first
+                last = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices - first, choices)
+                rows = np.column_stack([np.repeat(rows, choices, axis=0), sites[last]])
+                used = np.repeat(used, choices) + (last < len(sites) - 1)
+        return sort_twins(feeder, rows) if self.fixed.any() else rows
 
-def list_placements(feeder: Feeder, prefix: Placement = ()) -> Ints:
-    """Every placement that starts with these sites, one to a row."""
-    rows, unplaced = np.array([prefix], np.int64), feeder.unplaced
-    for der in range(len(prefix), len(feeder.ders)):
-        first = rows[:, -1] if feeder.der_kind[der] < der else np.zeros(len(rows), np.int64)
-        first = np.where((rows != unplaced).sum(axis=1) < feeder.instance.der_budget, first, unplaced)
-        choices = unplaced + 1 - first
-        sites = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices - first, choices)
-        rows = np.column_stack([np.repeat(rows, choices, axis=0), sites])
-    return rows
+    def split(self, merit: Floats) -> tuple[Family, Family]:
+        """The members with one more DER at the open site and kind of most merit, and the rest."""
+        kind, site = divmod(int(np.where(self.open & (self.free > 0), merit, -np.inf).T.argmax()), len(merit))
+        fixed, still_open = self.fixed.copy(), self.open.copy()
+        fixed[site, kind] += 1
+        still_open[site, kind] = False
+        return Family(self.feeder, fixed, self.open), Family(self.feeder, self.fixed, still_open)
 
-
-def placement_chunks(feeder: Feeder, most: int, prefix: Placement = ()) -> Iterator[Ints]:
-    """All placements, at most `most` at a time."""
-    if count_placements(feeder, prefix) <= most:
-        yield list_placements(feeder, prefix)
-    else:
-        for site in range(first_site(feeder, prefix), feeder.unplaced + 1):
-            yield from placement_chunks(feeder, most, (*prefix, site))
+    def chunks(self, most: int) -> Iterator[Ints]:
+        """Every member, at most `most` at a time."""
+        waiting = [self]
+        while waiting:
+            if (family := waiting.pop()).count() <= most:
+                yield family.rows()
+            else:
+                waiting += family.split(np.zeros(family.open.shape))[::-1]
 
 
 def moves_of(feeder: Feeder, placement: Placement, der: int) -> Ints:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,39 @@ def price_loads(segments: Segments, ranks: Ints, excess: Floats) -> tuple[Floats
     charge = active + excess[:, None] * reactive
     surplus = np.maximum(price[:, :, None] - charge[:, None, :], 0) * power[:, :, None]
     return active.copy(), surplus.sum(axis=1)
+
+
+def blend_lanes(prices: Floats, surplus: Floats, capacity: float, count: int) -> Floats:
+    """`count` columns of weights over the lanes, given all loads' `surplus`. A blend of lanes is a lane too.
+
+    The first is lane 0. Up to half are the lanes that best price the whole feeder at various capacities. The
+    rest lie between those, since a knapsack that may choose its islands gains from every gap between prices.
+    """
+    active = 1 + int(np.argmax(np.append(np.diff(prices), -1) < 0))  # Lanes that price reactive power follow.
+    if active == 1:
+        return np.eye(len(prices))[:, [0] * count]
+    demand = (surplus[0] - surplus[1]) / prices[1]
+    sizes = np.append(np.linspace(demand / 16, demand, 31), [capacity] * 8)
+    values, chosen = sizes[:, None] * prices + surplus, [0, active - 1]
+    while len(chosen) < count // 2 + 2:
+        best = values[:, chosen].min(axis=1)
+        gains = np.maximum(best[:, None] - values, 0).sum(axis=0)
+        if gains.max() <= 1e-9 * surplus[0]:
+            break
+        chosen.append(int(gains.argmax()))
+    grid, reactive = (
+        sorted(prices[lane] for lane in chosen if lane < active),
+        [x for x in chosen if x >= active],
+    )
+    typical = surplus[0] / demand / 2
+    while len(grid) + len(reactive) < count:
+        points = np.array(grid)
+        drawn = -np.diff(np.interp(points, prices[:active], surplus[:active])) / np.diff(points)
+        at = int(np.argmax(np.diff(np.log(points + typical)) * drawn**2))
+        grid.insert(at + 1, math.sqrt((grid[at] + typical) * (grid[at + 1] + typical)) - typical)
+    lanes = np.eye(len(prices))
+    blends = np.array([np.interp(grid, prices[:active], lane[:active]) for lane in lanes])
+    return np.column_stack([blends, lanes[:, reactive]])
 
 
 def _grid(price: Floats, power: Floats, most: int) -> Floats:

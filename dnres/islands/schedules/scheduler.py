@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
+from dnres.islands.bounds.priced import busy_bound
 from dnres.islands.bounds.reach import reach_costs
+from dnres.islands.bounds.relaxation import Knapsacks
 from dnres.islands.dispatch.switching import Supply, Switchboard
 from dnres.islands.network.layout import Layout
 from dnres.islands.schedules.graph import RepairGraph, Workspace, fits_masks
@@ -17,6 +18,7 @@ from dnres.islands.schedules.timeline import Stage, Timeline, changes, cheaper, 
 
 _FIRST_PIVOTS = 3_000
 _FIRST_SWEEPS = 30
+_FIRST_STEPS = 40
 _LAST_USEFUL_EFFORT = 5
 """Past this, more effort on a graph that does not fit gains next to nothing."""
 
@@ -30,8 +32,8 @@ class Bracket(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self, board: Switchboard, space: Workspace, work: Counter[str]) -> None:
-        self.board, self.space, self.work = board, space, work
+    def __init__(self, board: Switchboard, space: Workspace, knapsacks: Knapsacks) -> None:
+        self.board, self.space, self.knapsacks, self.work = board, space, knapsacks, knapsacks.work
         self.feeder, self._should_stop = board.copper.feeder, board.solver.monitor.should_stop
 
     def solve(self, layout: Layout, effort: int, floor: float = 0.0, cutoff: float = math.inf) -> Bracket:
@@ -51,6 +53,10 @@ class Scheduler:
             bracket, start = self._first_period(layout, effort, floor), []
         if bracket.lower == math.inf:
             return bracket
+        if effort and (lower := self._priced(layout, effort, floor)) > bracket.lower:
+            bracket = bracket._replace(lower=lower)
+            if lower >= cutoff:
+                return bracket
         orders = Orders(layout)
         order = orders.by_ratio()
         sweeps = _FIRST_SWEEPS * 4 ** min(effort, _LAST_USEFUL_EFFORT)
@@ -71,6 +77,10 @@ class Scheduler:
             for period, _ in changes(layout, ())
         ]
         return Timeline.of(layout, stages)
+
+    def _priced(self, layout: Layout, effort: int, floor: float) -> float:
+        steps = _FIRST_STEPS * 2 ** min(effort, _LAST_USEFUL_EFFORT)
+        return busy_bound(self.knapsacks, layout, steps) + floor * layout.blocks.settled_periods
 
     def _beyond(self, layout: Layout, first: int, floor: float) -> float:
         """A bound on the sum of the periods from `first` on."""

@@ -41,7 +41,7 @@ class Decomposition:
             if options.recourse == "milp"
             else Subproblems(engine)
         )
-        self.pool = CutPool(engine.feeder, engine.family_bound())
+        self.pool = CutPool(engine.feeder, engine.plain_bound())
         self.separator = Separator(engine, self.pool, self.subproblems)
         self.bound = self.pool.floor
         self.work: Counter[str] = Counter()

@@ -11,4 +11,4 @@ from dnres.result import Outcome
 
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
-    return Frontier(Engine(instance, monitor), options.gap).search()
+    return Frontier(Engine(instance, monitor, options.threads), options.gap).search()

@@ -11,15 +11,18 @@ import numpy as np
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
 from dnres.islands.network.feeder import Placement
-from dnres.islands.siting import promising_neighbours, promising_placement
-from dnres.methods.search.nodes import Candidate, Family, Node
+from dnres.islands.network.placements import Family
+from dnres.islands.siting import promising_placement
+from dnres.methods.search.branches import Branch
+from dnres.methods.search.improvement import Improvement
+from dnres.methods.search.listings import Candidate, Ranking
 from dnres.methods.search.queue import Queue
 from dnres.options import FINE_GAP
 from dnres.result import Outcome, dark_plan, is_proven
 
 _MOST_BYTES = 800 * 2**20
 _FINISHING_WORK = 2_000_000
-_WORK_BEFORE_PROBING = 2_000_000
+_WORK_BEFORE_IMPROVING = 2_000_000
 """For each scenario. Most proofs end sooner, and need no better incumbent on the way."""
 
 
@@ -31,21 +34,21 @@ class Frontier:
         self.incumbent = engine.feeder.dark_cost * engine.feeder.horizon
         self.bound = 0.0
         self._best: Appraisal | None = None
-        self._fresh = Queue[Node]()
+        self._fresh = Queue[Branch | Ranking | Candidate]()
         self._appraised = Queue[Appraisal]()
         self._seen: set[Placement] = set()
-        self._probes: list[Placement] | None = None
+        self._improvement = Improvement(engine)
         self._closed = math.inf
-        head_start = _WORK_BEFORE_PROBING * len(engine.instance.scenarios)
+        head_start = _WORK_BEFORE_IMPROVING * len(engine.instance.scenarios)
         self._spent: dict[Callable[[float], None], int] = {
             self._split: 0,
             self._tighten: 0,
-            self._probe: head_start,
+            self._improve: head_start,
         }
 
     def search(self) -> Outcome:
         engine = self.engine
-        self._fresh.push(Family(engine.family_bound(), (), has_own_bound=True), 0.0, self.incumbent)
+        self._fresh.push(Branch(engine.plain_bound(), Family.of_all(engine.feeder)), 0.0, self.incumbent)
         self._start()
         self._close_gap(self.gap, math.inf)
         # A little more work mostly removes what is left of a fine gap, and with it any doubt about ties.
@@ -66,7 +69,10 @@ class Frontier:
         engine = self.engine
         self._report()
         first = Appraisal(engine, promising_placement(engine), np.zeros(len(engine.instance.scenarios)))
-        self._appraise(first, self.bound, math.inf)
+        self._refine(first, math.inf)
+        # Unless that settles it, its family still covers it, under bounds that may rise faster than its own.
+        if first.final:
+            self._file(first, self.bound)
         self._report()
 
     def _close_gap(self, gap: float, most_work: float) -> None:
@@ -76,10 +82,12 @@ class Frontier:
             fresh, appraised = self._fresh.bound, self._appraised.bound
             if min(fresh, appraised) >= cutoff:
                 return
-            wanted = (fresh < cutoff, appraised <= fresh, self._probes != [])
+            wanted = (fresh < cutoff, appraised <= fresh, not self._improvement.exhausted)
             step = min(itertools.compress(self._spent, wanted), key=self._spent.__getitem__)
             step(cutoff)
-            self._spent[step] += self._work_done() - before
+            # Local search gets a smaller share with each level that it completes.
+            price = 1 + self._improvement.level if step == self._improve else 1
+            self._spent[step] += price * (1 + self._work_done() - before)
             if self._fresh.size + self._appraised.size > _MOST_BYTES:
                 self._closed = min(self._closed, self._fresh.drop_half(), self._appraised.drop_half())
             self._report()
@@ -92,32 +100,37 @@ class Frontier:
         else:
             for part in item.split(self.engine, self.incumbent):
                 self._fresh.push(part, bound, self.incumbent)
+                if isinstance(part, Branch) and part.priced:
+                    self._improvement.suggest(part.priced.rounded(part.family))
 
     def _tighten(self, cutoff: float) -> None:
         bound, item = self._appraised.pop()
         self._appraise(item, bound, cutoff)
 
-    def _probe(self, _cutoff: float) -> None:
-        """Try the incumbent's neighbours, as weak bounds say little about where the good placements are."""
-        engine = self.engine
-        if self._probes is None:
-            self._probes = promising_neighbours(engine, self._best.placement)[::-1] if self._best else []
-        elif (placement := self._probes.pop()) not in self._seen:
-            appraisal = Appraisal.from_copper(engine, placement, engine.floor(placement))
-            self._appraise(appraisal, self.bound, self.incumbent)
+    def _improve(self, _cutoff: float) -> None:
+        best = self._best.placement if self._best else self.engine.feeder.nowhere
+        if found := self._improvement.step(best, self.incumbent):
+            self._offer(found)
 
     def _appraise(self, appraisal: Appraisal, inherited: float, cutoff: float) -> None:
+        self._refine(appraisal, cutoff)
+        self._file(appraisal, inherited)
+
+    def _refine(self, appraisal: Appraisal, cutoff: float) -> None:
         self.engine.work["allocations_evaluated"] += appraisal.placement not in self._seen
-        self._seen.add(appraisal.placement)
         appraisal.refine(cutoff)
         if self._best is None and appraisal.bound < self.incumbent:
             appraisal.fill_in()
+        self._offer(appraisal)
+
+    def _offer(self, appraisal: Appraisal) -> None:
         if appraisal.cost < self.incumbent * (1 - 1e-12):
-            if self._best is not appraisal:
-                if self._best:
-                    self._best.forget_schedules()
-                self._best, self._probes = appraisal, None
-            self.incumbent = appraisal.cost
+            if self._best and self._best is not appraisal:
+                self._best.forget_schedules()
+            self._best, self.incumbent = appraisal, appraisal.cost
+
+    def _file(self, appraisal: Appraisal, inherited: float) -> None:
+        self._seen.add(appraisal.placement)
         if appraisal.final:
             self._closed = min(self._closed, max(appraisal.bound, inherited))
         else:
@@ -139,6 +152,8 @@ class Frontier:
             pivots
             + bounds
             + 2 * work["states"]
-            + 2000 * (work["subproblems"] + work["islands_solved"])
-            + 30 * work["moves"]
+            + 2000 * (work["subproblems"] + work["islands_solved"] + 2 * work["orders"])
+            + 100 * work["moves"]
+            + work["cells"]
+            + 200 * work["priced_periods"]
         )

@@ -1,0 +1,283 @@
+"""The most that one period can be worth on the copper plate, when DERs pay fees and repairs earn rewards.
+
+A knapsack over a spanning tree. A *table* covers a subtree, by the work done in it and by the *tag* of the
+island at its top: how many DERs that holds, large ones counting for more. Its cell bounds, in each lane, the
+value of that island plus the net value of the finished islands below. Those take their lowest lane.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnres.islands.bounds.lanes import LANES, NEVER, convolve, lowest, shift
+from dnres.islands.compiled import ZERO, Floats, Ints, inner_kernel, kernel
+
+TRIES = 2
+"""An estimate tries so many trees: the last that won, and one in turn."""
+
+# A table's row: its first cell, its least work, how many amounts of work and tags it has, the work in its
+# subtree, how it was made and from what, and the choice that was traced back to it.
+_START, _LOW, _WIDTH, _TAGS, _SIZE, _MADE, _ONE, _OTHER, _AT_WORK, _AT_TAG, _AT_LANE = range(11)
+COLUMNS = 11
+_LOADS, _DERS, _MERGED, _JOINED, _APART = range(5)
+
+
+class Fleet(NamedTuple):
+    """The DERs of one family. A *berth* is the place of the first, second, ... DER of a kind at a site."""
+
+    supply: Floats
+    """By kind and lane, the price of one DER's capacity."""
+    tag: Ints
+    """By kind."""
+    top: int
+    """The highest tag that the DERs can make together."""
+    first: Ints
+    """By kind, the column of its first berth."""
+    fixed: Ints
+    """By site and kind: how many DERs stand there for certain, and how many more could."""
+    free: Ints
+    opening: Floats
+    """By site, a fee for having any DER."""
+
+
+class Ground(NamedTuple):
+    """One scenario. Groups, edges and trees are as in `Spanning`."""
+
+    trees: Ints
+    work: Ints
+    surplus: Floats
+    """By group and lane."""
+    homes: Ints
+    """By site, its group."""
+    budget: Ints
+    """By epoch, as is `live`."""
+    live: Ints
+
+
+@inner_kernel
+def _new(tables: Ints, at: int, size: int, budget: int, slack: int, tags: int) -> int:
+    """Returns its first cell. At most `slack` of all the work is left undone."""
+    start = tables[at - 1, _START] + tables[at - 1, _WIDTH] * tables[at - 1, _TAGS] if at else 0
+    tables[at, _START], tables[at, _SIZE], tables[at, _TAGS] = start, size, tags
+    tables[at, _LOW], tables[at, _WIDTH] = max(size - slack, 0), min(size, budget) - max(size - slack, 0) + 1
+    return start
+
+
+@inner_kernel
+def _merge(
+    cells: Floats, tables: Ints, at: int, one: int, other: int, budget: int, slack: int, top: int
+) -> None:
+    """Two subtrees that share their top."""
+    own_start, own_width, own_tags = tables[one, _START], tables[one, _WIDTH], tables[one, _TAGS]
+    far_start, far_width, far_tags = tables[other, _START], tables[other, _WIDTH], tables[other, _TAGS]
+    tags = min(own_tags + far_tags - 1, top + 1)
+    start = _new(tables, at, tables[one, _SIZE] + tables[other, _SIZE], budget, slack, tags)
+    tables[at, _MADE], tables[at, _ONE], tables[at, _OTHER] = _MERGED, one, other
+    width, offset = tables[at, _WIDTH], tables[at, _LOW] - tables[one, _LOW] - tables[other, _LOW]
+    for tag in range(tags):
+        least = max(tag - far_tags + 1, 0)
+        for own in range(least, min(tag + 1, own_tags)):
+            near, far = own_start + own * own_width, far_start + (tag - own) * far_width + offset
+            for place in range(width):
+                first, end = max(place + offset - far_width + 1, 0), min(place + offset + 1, own_width)
+                convolve(
+                    cells,
+                    start + tag * width + place,
+                    near + first,
+                    far + place - first,
+                    end - first,
+                    own == least,
+                )
+
+
+@inner_kernel
+def _finish(cells: Floats, tables: Ints, at: int, work: int) -> tuple[float, int]:
+    """The value if the top island ends here, and the cell that gives it."""
+    width, best, best_cell = tables[at, _WIDTH], NEVER, 0
+    first = tables[at, _START] + work - tables[at, _LOW]
+    for tag in range(tables[at, _TAGS] if work - tables[at, _LOW] < width else 0):
+        value = lowest(cells, first + tag * width)
+        if value > best:
+            best, best_cell = value, first + tag * width
+    return best, best_cell
+
+
+@inner_kernel
+def _extend(
+    cells: Floats, tables: Ints, at: int, child: int, work: int, reward: float, joins: bool, budget: int,
+    slack: int,
+) -> None:  # fmt: skip
+    """A subtree with the edge above it, which `joins` it to the parent unless that is a dead grid."""
+    tags, below = tables[child, _TAGS] if joins else 1, tables[child, _WIDTH]
+    start = _new(tables, at, tables[child, _SIZE] + work, budget, slack, tags)
+    tables[at, _MADE], tables[at, _ONE] = _JOINED if joins else _APART, child
+    width, low, origin = tables[at, _WIDTH], tables[at, _LOW], tables[child, _START] - tables[child, _LOW]
+    for place in range(width):
+        done = low + place
+        apart = _finish(cells, tables, child, done)[0] if work else NEVER
+        if done >= work and not joins:
+            apart = max(apart, _finish(cells, tables, child, done - work)[0] + reward)
+        source, added = (
+            (origin + done - work, reward) if joins and done >= work else (tables[child, _START], -np.inf)
+        )
+        shift(cells, start + place, source, added, apart)
+        for tag in range(1, tags):
+            shift(cells, start + tag * width + place, source + tag * below, added, NEVER)
+
+
+@inner_kernel
+def _plant_ders(
+    cells: Floats, tables: Ints, at: int, fleet: Fleet, fees: Floats, site: int, kind: int
+) -> None:
+    least, weight, supply, paid = fleet.fixed[site, kind], fleet.tag[kind], fleet.supply, 0.0
+    tags = (least + fleet.free[site, kind]) * weight + 1
+    start = _new(tables, at, ZERO, ZERO, ZERO, tags)
+    tables[at, _MADE], tables[at, _ONE], tables[at, _OTHER] = _DERS, site, kind
+    for tag in range(tags):
+        count = tag // weight
+        possible = count >= least and tag == count * weight
+        if possible and count > least:
+            paid += fees[site, fleet.first[kind] + count - 1]
+        for lane in range(LANES):
+            cells[(start + tag) * LANES + lane] = count * supply[kind, lane] - paid if possible else NEVER
+
+
+@inner_kernel
+def _plant(cells: Floats, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, tops: Ints) -> int:
+    """Make each group's own table, from its loads and sites. Returns the number of tables that it took."""
+    surplus, homes, at = ground.surplus, ground.homes, len(ground.surplus)
+    for group in range(at):
+        _new(tables, group, ZERO, ZERO, ZERO, ZERO + 1)
+        tables[group, _MADE], tops[group] = _LOADS, group
+        for lane in range(LANES):
+            cells[group * LANES + lane] = surplus[group, lane]
+    for site in range(len(homes)):
+        before = at
+        for kind in range(len(fleet.tag)):
+            if fleet.fixed[site, kind] + fleet.free[site, kind]:
+                _plant_ders(cells, tables, at, fleet, fees, site, kind)
+                if at > before:
+                    _merge(cells, tables, at + 1, at - 1, at, ZERO, ZERO, fleet.top)
+                at += 2 if at > before else 1
+        if at > before:
+            for cell in range(tables[at - 1, _START] + 1, tables[at - 1, _START] + tables[at - 1, _TAGS]):
+                shift(cells, cell, cell, -fleet.opening[site], NEVER)
+            _merge(cells, tables, at, tops[homes[site]], at - 1, ZERO, ZERO, fleet.top)
+            tops[homes[site]], at = at, at + 1
+    return at
+
+
+@inner_kernel
+def _trace_merge(cells: Floats, tables: Ints, at: int) -> None:
+    one, other, tag, lane = tables[at, _ONE], tables[at, _OTHER], tables[at, _AT_TAG], tables[at, _AT_LANE]
+    own_width, far_width = tables[one, _WIDTH], tables[other, _WIDTH]
+    both, best, best_part, best_tag = (
+        tables[at, _AT_WORK] - tables[one, _LOW] - tables[other, _LOW],
+        -np.inf,
+        0,
+        0,
+    )
+    for own in range(max(tag - tables[other, _TAGS] + 1, 0), min(tag + 1, tables[one, _TAGS])):
+        near, far = (
+            tables[one, _START] + own * own_width,
+            tables[other, _START] + (tag - own) * far_width + both,
+        )
+        for part in range(max(both - far_width + 1, 0), min(own_width, both + 1)):
+            value = cells[(near + part) * LANES + lane] + cells[(far - part) * LANES + lane]
+            if value > best:
+                best, best_part, best_tag = value, part, own
+    tables[one, _AT_WORK], tables[other, _AT_WORK] = (
+        tables[one, _LOW] + best_part,
+        tables[other, _LOW] + both - best_part,
+    )
+    tables[one, _AT_TAG], tables[other, _AT_TAG] = best_tag, tag - best_tag
+    tables[one, _AT_LANE] = tables[other, _AT_LANE] = lane
+
+
+@inner_kernel
+def _trace_edge(cells: Floats, tables: Ints, at: int, work: int) -> bool:
+    """Returns whether the edge is repaired."""
+    child, done, tag, lane = tables[at, _ONE], tables[at, _AT_WORK], tables[at, _AT_TAG], tables[at, _AT_LANE]
+    apart, cell = _finish(cells, tables, child, done)
+    found = cells[(tables[at, _START] + done - tables[at, _LOW]) * LANES + lane]
+    repaired = done >= work and (tag > 0 or work == 0 or found > apart)
+    if repaired and tables[at, _MADE] == _JOINED:
+        done -= work
+    else:
+        if repaired:
+            cell = _finish(cells, tables, child, done - work)[1]
+        tag = (cell - tables[child, _START]) // tables[child, _WIDTH]
+        done, lane = tables[child, _LOW] + (cell - tables[child, _START]) % tables[child, _WIDTH], 0
+        while cells[cell * LANES + lane] > lowest(cells, cell):
+            lane += 1
+    tables[child, _AT_WORK], tables[child, _AT_TAG], tables[child, _AT_LANE] = done, tag, lane
+    return repaired
+
+
+@inner_kernel
+def _trace(
+    cells: Floats, tables: Ints, root: int, fleet: Fleet, work: Ints, taken: Floats, repaired: Floats
+) -> None:
+    """From the choice at `root`, find berths and repairs that come near its value. They only steer."""
+    for at in range(root, -1, -1):
+        one, other = tables[at, _ONE], tables[at, _OTHER]
+        if tables[at, _MADE] == _DERS:
+            for count in range(fleet.fixed[one, other], fleet.fixed[one, other] + fleet.free[one, other]):
+                taken[one, fleet.first[other] + count] = count * fleet.tag[other] < tables[at, _AT_TAG]
+        elif tables[at, _MADE] == _MERGED:
+            _trace_merge(cells, tables, at)
+        elif tables[at, _MADE] != _LOADS:
+            mended = _trace_edge(cells, tables, at, work[other] if other >= 0 else ZERO)
+            if other >= 0:
+                repaired[other] = mended
+
+
+@kernel
+def best_periods(
+    cells: Floats, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, rewards: Floats, ranking: Ints,
+    turn: int, values: Floats, taken: Floats, repaired: Floats,
+) -> int:  # fmt: skip
+    """For each epoch write its value, and what earns it. Returns the number of cells filled.
+
+    With a `turn` of -1 every tree is tried, and the values are bounds. `ranking` keeps the recent winners.
+    """
+    trees, work, groups, filled, total, longest = ground.trees, ground.work, len(ground.surplus), 0, 0, 0
+    own, tops = np.empty(groups, np.int64), np.empty(groups, np.int64)
+    for edge in range(len(work)):
+        total, longest = total + work[edge], max(longest, work[edge])
+    for epoch in range(len(values)):
+        budget, values[epoch], winner = min(ground.budget[epoch], total), -np.inf, 0
+        # On the copper plate crews may as well never idle, so less than one repair's work goes unused.
+        slack = total - budget + longest - 1 if budget < total else ZERO
+        planted = _plant(cells, tables, ground, fleet, fees[epoch], own)
+        for attempt in range(len(trees) if turn < 0 else min(TRIES, len(trees))):
+            rank = attempt + turn % (len(trees) - attempt) if turn >= 0 and attempt == TRIES - 1 else attempt
+            steps, at = trees[ranking[epoch, rank]], planted
+            for group in range(groups):
+                tops[group] = own[group]
+            for step in range(len(steps)):
+                group, above, edge = steps[step, 0], steps[step, 1], steps[step, 2]
+                joins = edge >= 0 and (above > 0 or ground.live[epoch] > 0) and group < groups - 1
+                needed, reward = (work[edge], rewards[epoch, edge]) if edge >= 0 else (ZERO, 0.0)
+                _extend(cells, tables, at, tops[group], needed, reward, joins, budget, slack)
+                _merge(cells, tables, at + 1, tops[above], at, budget, slack, fleet.top)
+                tables[at, _OTHER], tops[above], at = edge, at + 1, at + 2
+            filled += tables[at - 1, _START]
+            # The substation's island is the grid, where power is free.
+            root = tops[0]
+            start, width, best = tables[root, _START], tables[root, _WIDTH], 0
+            for cell in range(width * tables[root, _TAGS]):
+                if cells[(start + cell) * LANES] > cells[(start + best) * LANES]:
+                    best = cell
+            if cells[(start + best) * LANES] > values[epoch]:
+                values[epoch], winner, tables[root, _AT_LANE] = cells[(start + best) * LANES], rank, 0
+                tables[root, _AT_WORK], tables[root, _AT_TAG] = (
+                    tables[root, _LOW] + best % width,
+                    best // width,
+                )
+                _trace(cells, tables, root, fleet, work, taken[epoch], repaired[epoch])
+        for rank in range(winner, 0, -1):
+            ranking[epoch, rank], ranking[epoch, rank - 1] = ranking[epoch, rank - 1], ranking[epoch, rank]
+    return filled

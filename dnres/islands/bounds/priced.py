@@ -1,0 +1,212 @@
+"""The priced bound. It holds at any prices, and rises as they are adjusted.
+
+A fee on each berth in each period, refunded to the allocation, stands for "a DER stays where it is".
+A price on each edge between one period and the next stands for "a repair lasts".
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dnres.islands.bounds.floor import CopperFloor
+from dnres.islands.bounds.relaxation import Answer, Knapsacks, Relaxation
+from dnres.islands.bounds.shares import level, share_out
+from dnres.islands.compiled import Floats, Ints
+from dnres.islands.network.feeder import Feeder, Placement
+from dnres.islands.network.layout import Layout
+from dnres.islands.network.placements import Family
+
+_FIRST_STEP = 0.15
+_LASTING_STEP = 0.5
+"""As a share of a fee's step, each in its own unit."""
+_LEAST_FIRST_FEE = 0.1
+_TOGETHER = 0.4
+_ROUNDING = 1e-12
+
+
+class Prices(NamedTuple):
+    """Any blend of two is as valid as they are."""
+
+    fees: Floats
+    """By epoch, site and berth."""
+    lasting: Floats
+    """Never negative."""
+    weights: Floats
+    """Of the scenarios. Under `risk`, any that `Instance.risk_weights` could give."""
+    tangent: Floats
+    """From `CopperFloor.tangent`, for the settled periods."""
+
+
+@dataclass(frozen=True, slots=True)
+class Priced:
+    """A family's bound, and what it takes to go on from there."""
+
+    bound: float
+    prices: Prices
+    age: int
+    """The rounds that led here."""
+    shares: Floats
+    """By site and berth, a fractional placement of the free DERs."""
+    busy: float
+    """The weighted cost of the busy periods, before refunds."""
+    refunds: Floats
+    settled: float
+
+    @property
+    def size(self) -> int:
+        return sum(part.nbytes for part in self.prices) + 2 * self.shares.nbytes
+
+    def bounds(self, feeder: Feeder, rows: Ints, floors: Floats) -> Floats:
+        """For members of the family. As with the reach bound, a higher floor lifts each."""
+        refunds = np.vstack([self.refunds, np.zeros(self.refunds.shape[1])])
+        total = self.busy + self.settled * floors + (rows != feeder.unplaced) @ feeder.der_costs
+        for der, first in enumerate(feeder.der_kind):
+            total -= refunds[rows[:, der], first + (rows[:, first:der] == rows[:, der, None]).sum(axis=1)]
+        return np.asarray(total)
+
+    def rounded(self, family: Family) -> Placement:
+        """The member that is nearest to the shares."""
+        feeder, free, spare = family.feeder, family.free, family.spare
+        sites = [np.repeat(np.arange(feeder.unplaced), fixed).tolist() for fixed in family.fixed.T]
+        kinds, wanted = np.repeat(np.arange(len(free)), feeder.fleet), min(round(self.shares.sum()), spare)
+        for at in np.argsort(-self.shares, axis=None, kind="stable").tolist():
+            site, kind = at // len(kinds), kinds[at % len(kinds)]
+            if wanted and free[kind] and family.open[site, kind]:
+                sites[kind].append(site)
+                wanted, free[kind] = wanted - 1, free[kind] - 1
+        runs = zip(sites, feeder.fleet.tolist(), strict=True)
+        return tuple(
+            site for run, fleet in runs for site in sorted(run) + [feeder.unplaced] * (fleet - len(run))
+        )
+
+
+def step_sizes(age: int, count: int) -> Floats:
+    """Each round starts with shorter steps than the last, and shortens them as it goes."""
+    first = max(_FIRST_STEP * 0.45**age, _FIRST_STEP / 100)
+    return np.geomspace(first, first / min(3 + 2 * age, 8), count)
+
+
+class Ascent:
+    """Adjusts the prices for one family, by proximal subgradient steps."""
+
+    def __init__(self, relaxation: Relaxation, floors: CopperFloor, family: Family) -> None:
+        self.relaxation, self.floors, self.family = relaxation, floors, family
+        self.feeder = feeder = family.feeder
+        self._fleet = fleet = relaxation.fleet(family, 0.0)
+        kind = np.repeat(np.arange(len(feeder.twins)), feeder.fleet)
+        rank = np.arange(len(kind)) - fleet.first[kind]
+        self._fixed = rank < fleet.fixed[:, kind]
+        self._free = ~self._fixed & (rank < (fleet.fixed + fleet.free)[:, kind])
+        self._limits = np.column_stack([fleet.first, fleet.first + feeder.fleet, family.free])
+        self._unit = np.minimum(feeder.capacity / (feeder.p.sum() or 1), 1) * (feeder.dark_cost or 1)
+        """By berth, roughly what a DER is worth in a period."""
+
+    def start(self) -> Prices:
+        """Each berth pays what it would add to the whole fleet; or less, if the grid leaves little dark."""
+        feeder, relaxation = self.feeder, self.relaxation
+        tangent = self.floors.tangent(np.full(feeder.unplaced, self.family.capacity / feeder.unplaced))
+        fees = np.maximum(-tangent[:-1, None] * feeder.capacity, _LEAST_FIRST_FEE * self._unit)
+        fees, lasting = np.tile(fees, (len(relaxation.periods), 1, 1)), np.zeros(relaxation.lasting_prices)
+        nobody = relaxation.fleet(Family.of_one(feeder, feeder.nowhere), 0.0)
+        if answer := relaxation.answer(nobody, fees, lasting, 0):
+            fees *= np.clip(answer.costs / min(2 * self._unit.sum(), feeder.dark_cost or 1), 0, 1)[
+                :, None, None
+            ]
+        return Prices(fees, lasting, np.array(feeder.instance.weights), tangent)
+
+    def climb(self, prices: Prices, age: int, steps: int) -> Priced | None:
+        """The bound at the mean of the later steps' prices. None if the monitor says stop."""
+        monitor = self.relaxation.shared.monitor
+        now, mean = (Prices(*(part.astype(float) for part in prices)) for _ in range(2))
+        shares, mean_shares, began = np.zeros(self._free.shape), np.zeros(self._free.shape), monitor.elapsed
+        for turn, step in enumerate(step_sizes(age, steps).tolist()):
+            if (answer := self._answer(now, 97 * age + turn)) is None:
+                return None
+            self._adjust(now, answer, shares, step)
+            for total, part in zip((*mean, mean_shares), (*now, shares), strict=True):
+                total += min(6 / (turn + 1), 1) * (part - total)
+            if monitor.remaining < (2 + 1.5 * self.relaxation.proof_cost) * (monitor.elapsed - began) / (
+                turn + 1
+            ):
+                break
+        # Fees are kept in single precision to save memory.
+        return self._prove(mean._replace(fees=mean.fees.astype(np.float32)), age + 1, mean_shares)
+
+    def _answer(self, prices: Prices, turn: int) -> Answer | None:
+        fleet = self.relaxation.fleet(self.family, float(self._periods(prices).sum()))
+        return self.relaxation.answer(fleet, np.asarray(prices.fees, float), prices.lasting, turn)
+
+    def _periods(self, prices: Prices) -> Floats:
+        """By epoch, its weight in the objective."""
+        return np.asarray(prices.weights[self.relaxation.scenario] * self.relaxation.periods)
+
+    def _refunds(self, prices: Prices) -> Floats:
+        return np.asarray(np.einsum("e,esb->sb", self._periods(prices), prices.fees) * self._free)
+
+    def _berth_costs(self, prices: Prices, refunds: Floats) -> Floats:
+        settled = prices.weights @ self.relaxation.settled
+        return np.asarray(
+            self.feeder.der_costs - refunds + settled * prices.tangent[:-1, None] * self.feeder.capacity
+        )
+
+    def _levelled(self, costs: Floats) -> Floats:
+        level(costs, self._fleet, levelled := np.zeros(costs.shape))
+        return levelled
+
+    def _adjust(self, prices: Prices, answer: Answer, shares: Floats, step: float) -> None:
+        feeder, relaxation, (fees, lasting, weights, tangent) = self.feeder, self.relaxation, prices
+        lasting[:] = np.maximum(lasting + step * _LASTING_STEP * relaxation.typical_load * answer.undone, 0)
+        rise, held = step * self._unit, (shares * self._unit).sum()
+        if held > 0:
+            # An epoch's fees must often move all together, which single steps would take long to do.
+            wanted = np.einsum("esb,b->e", answer.taken, self._unit)
+            fees += np.clip(wanted / held - 1, -1, 1)[:, None, None] * (_TOGETHER * rise * self._free)
+        fees += rise * answer.taken
+        costs = self._levelled(self._berth_costs(prices, self._refunds(prices)))
+        bend = rise * max(self._periods(prices).sum(), 1)
+        share_out(costs, bend, self._limits, self.family.spare, -costs.min(), shares)
+        fees -= rise * shares
+        capacity = (shares + self._fixed) @ feeder.capacity
+        tangent += step * (self.floors.tangent(capacity) - tangent)
+        if feeder.instance.risk:
+            busy = relaxation.periods * (answer.costs - np.einsum("esb,sb->e", fees, shares))
+            floor = tangent[-1] + tangent[:-1] @ capacity
+            totals = np.bincount(relaxation.scenario, busy, len(weights)) + relaxation.settled * floor
+            weights += step * (np.array(feeder.instance.risk_weights(totals.tolist())) - weights)
+
+    def _prove(self, prices: Prices, age: int, shares: Floats) -> Priced | None:
+        if (answer := self._answer(prices, -1)) is None:
+            return None
+        feeder, periods, refunds = self.feeder, self._periods(prices), self._refunds(prices)
+        settled = float(prices.weights @ self.relaxation.settled)
+        busy = float(periods @ answer.costs - _ROUNDING * feeder.dark_cost * (periods.sum() + settled))
+        sloped = settled * prices.tangent[-1] + self._cheapest(self._berth_costs(prices, refunds))
+        flat = settled * self.floors.pooled(self.family.capacity) + self._cheapest(feeder.der_costs - refunds)
+        return Priced(busy + max(sloped, flat), prices, age, shares, busy, refunds, settled)
+
+    def _cheapest(self, costs: Floats) -> float:
+        """A bound on the least that the berths of a member cost."""
+        gains = np.minimum(self._levelled(costs), 0)
+        kinds = [np.sort(gains[:, start:end], axis=None)[:most] for start, end, most in self._limits.tolist()]
+        return float(costs[self._fixed].sum() + np.sort(np.concatenate(kinds))[: self.family.spare].sum())
+
+
+def busy_bound(shared: Knapsacks, layout: Layout, steps: int) -> float:
+    """A bound on the busy periods of one placement in one scenario. Only repairs need prices."""
+    relaxation, feeder = Relaxation(shared, [layout.blocks]), layout.feeder
+    fleet = relaxation.fleet(Family.of_one(feeder, layout.placement), math.inf)
+    fees = np.zeros((len(relaxation.periods), feeder.unplaced, len(feeder.ders)))
+    lasting, mean = np.zeros((2, relaxation.lasting_prices))
+    for turn in range(steps):
+        if (answer := relaxation.answer(fleet, fees, lasting, turn)) is None:
+            return 0.0
+        lasting = np.maximum(
+            lasting + 0.01 ** (turn / steps) * relaxation.typical_load * answer.undone / 2, 0
+        )
+        mean += min(8 / (turn + 1), 1) * (lasting - mean)
+    answer = relaxation.answer(fleet, fees, mean, -1)
+    return float(relaxation.periods @ (answer.costs - _ROUNDING * feeder.dark_cost)) if answer else 0.0

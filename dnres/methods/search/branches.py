@@ -1,0 +1,86 @@
+"""Families of placements that are too large to list. They are priced, and then split in two."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dnres.islands.bounds.priced import Ascent, Priced
+from dnres.islands.engine import Engine
+from dnres.islands.network.placements import Family
+from dnres.methods.search.listings import Ranking
+
+_MOST_LISTED_SITES = 8_000_000
+"""Placements times DERs in one array."""
+_REACH_BOUNDS_FIRST, _REACH_BOUNDS_LATER = 60_000, 2_000
+"""For each scenario, the reach bounds that cost as much as pricing a family from the start, or once more."""
+_MOST_FEES = 16_000_000
+_FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 240, 100
+_AGE_AFTER_SPLIT = 4
+_WORTH_A_ROUND = 0.05
+"""A round that closes this share of the gap earns another."""
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    bound: float
+    family: Family
+    priced: Priced | None = None
+    """Its own, or that of a family which holds it."""
+    steps: int = _FIRST_STEPS
+    """Of its next round; 0 once it had better be split."""
+
+    @property
+    def size(self) -> int:
+        return 500 + 9 * self.family.fixed.size + (self.priced.size if self.priced else 0)
+
+    def split(self, engine: Engine, incumbent: float) -> list[Branch] | list[Ranking]:
+        family, feeder, priced = self.family, engine.feeder, self.priced
+        listable = family.count() * len(feeder.ders) <= _MOST_LISTED_SITES
+        if family.count() == 1 or (listable and self._cheaper_to_list(engine)):
+            return self._listed(engine, incumbent)
+        if len(engine.relaxation.periods) * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
+            halves = [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
+            return self._listed(engine, incumbent) if listable else halves
+        if priced is None or self.steps:
+            return [self._climbed(engine, incumbent)]
+        first = np.array([twins.start for twins in feeder.twins])
+        share = np.take_along_axis(priced.shares, first + np.minimum(family.fixed, feeder.fleet - 1), axis=1)
+        priced = replace(priced, age=min(priced.age, _AGE_AFTER_SPLIT))
+        parts = family.split(np.minimum(share, 1 - share) + share / 10)
+        return [Branch(self.bound, part, priced, _STEPS_AFTER_SPLIT) for part in parts[::-1]]
+
+    def _cheaper_to_list(self, engine: Engine) -> bool:
+        most, scenarios = (
+            _REACH_BOUNDS_LATER if self.priced else _REACH_BOUNDS_FIRST,
+            engine.instance.scenarios,
+        )
+        counts = {places: self.family.count(places) for places in range(engine.feeder.unplaced + 1)}
+        reach_bounds = (
+            counts[len(set(blocks.site_block[:-1].tolist()))] * engine.bounds.trees(blocks)
+            for blocks in map(engine.blocks, scenarios[:50])
+        )
+        return sum(reach_bounds) <= most * len(scenarios[:50])
+
+    def _listed(self, engine: Engine, incumbent: float) -> list[Ranking]:
+        rows = self.family.rows()
+        engine.work["allocations_bounded"] += len(rows)
+        floors, priced = engine.floors.of(rows), np.zeros(len(rows))
+        if self.priced:
+            hopeful = (priced := self.priced.bounds(engine.feeder, rows, floors)) < incumbent
+            rows, floors, priced = rows[hopeful], floors[hopeful], priced[hopeful]
+        if not len(rows):
+            return []
+        bounds = np.maximum(priced, engine.objective_bounds(rows, floors, engine.bounds.reach))
+        return Ranking.of(rows, floors, bounds, self.bound, incumbent, False)
+
+    def _climbed(self, engine: Engine, incumbent: float) -> Branch:
+        ascent = Ascent(engine.relaxation, engine.floors, self.family)
+        prices, age = (self.priced.prices, self.priced.age) if self.priced else (ascent.start(), 0)
+        if (priced := ascent.climb(prices, age, self.steps)) is None:
+            return self
+        gained = priced.bound - self.priced.bound if self.priced else np.inf
+        again = priced.age < _AGE_AFTER_SPLIT or gained > _WORTH_A_ROUND * (incumbent - priced.bound)
+        steps = min(2 * self.steps, _MOST_STEPS) if priced.age <= _AGE_AFTER_SPLIT else self.steps
+        return Branch(max(self.bound, priced.bound), self.family, priced, steps if again else 0)
