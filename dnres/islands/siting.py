@@ -38,7 +38,7 @@ def promising_placement(engine: Engine) -> Placement:
 
 
 def promising_neighbours(engine: Engine, placement: Placement) -> list[Placement]:
-    """The placements that move one DER, most promising first."""
+    """The neighbours of a placement, most promising first."""
     rows = neighbours(engine.feeder, placement)
     hopes = _reach_estimates(engine, rows, engine.floors.of(rows), engine.monitor.time_limit)
     return [tuple(row) for row in rows[np.argsort(hopes, kind="stable")].tolist()]

@@ -20,11 +20,11 @@ from dnres.islands.network.feeder import Feeder, Placement
 from dnres.islands.network.layout import Layout
 from dnres.islands.network.placements import Family
 
-_FIRST_STEP = 0.15
-_LASTING_STEP = 0.5
-"""As a share of a fee's step, each in its own unit."""
+_FIRST_STEP, _LEAST_STEP, _MOMENTUM = 0.04, 0.001, 0.8
+"""A fee's step, as a share of what a DER is worth. Each round starts with half the last one's."""
+_LASTING_STEP, _TOGETHER, _BY_GROUP = 0.5, 0.3, 0.6
+"""Relative to it: the step of a repair's price, of all an epoch's fees, and of a group's in a mixed fleet."""
 _LEAST_FIRST_FEE = 0.1
-_TOGETHER = 0.4
 _ROUNDING = 1e-12
 
 
@@ -84,12 +84,6 @@ class Priced:
         )
 
 
-def step_sizes(age: int, count: int) -> Floats:
-    """Each round starts with shorter steps than the last, and shortens them as it goes."""
-    first = max(_FIRST_STEP * 0.45**age, _FIRST_STEP / 100)
-    return np.geomspace(first, first / min(3 + 2 * age, 8), count)
-
-
 class Ascent:
     """Adjusts the prices for one family, by proximal subgradient steps."""
 
@@ -121,18 +115,23 @@ class Ascent:
     def climb(self, prices: Prices, age: int, steps: int) -> Priced | None:
         """The bound at the mean of the later steps' prices. None if the monitor says stop."""
         monitor = self.relaxation.shared.monitor
-        now, mean = (Prices(*(part.astype(float) for part in prices)) for _ in range(2))
+        now, last, mean = (Prices(*(part.astype(float) for part in prices)) for _ in range(3))
         shares, mean_shares, began = np.zeros(self._free.shape), np.zeros(self._free.shape), monitor.elapsed
-        for turn, step in enumerate(step_sizes(age, steps).tolist()):
+        first, done = max(_FIRST_STEP / 2**age, _LEAST_STEP), 0.0
+        for turn in range(steps):
             if (answer := self._answer(now, 97 * age + turn)) is None:
                 return None
-            self._adjust(now, answer, shares, step)
+            for part, before in zip(now[:2], last[:2], strict=True):
+                part[:], before[:] = part + _MOMENTUM * (part - before), part.copy()
+            self._adjust(now, answer, shares, first * min(steps / 8 + 1, 40) ** -done)
             for total, part in zip((*mean, mean_shares), (*now, shares), strict=True):
-                total += min(6 / (turn + 1), 1) * (part - total)
-            if monitor.remaining < (2 + 1.5 * self.relaxation.proof_cost) * (monitor.elapsed - began) / (
-                turn + 1
-            ):
+                total += min(8 / (turn + 1), 1) * (part - total)
+            # A time limit hurries the steps' shortening, and leaves room for the proof.
+            spent = monitor.elapsed - began
+            left = monitor.remaining - (2 + 1.5 * self.relaxation.proof_cost) * spent / (turn + 1)
+            if left <= 0:
                 break
+            done = max((turn + 1) / steps, spent / (spent + left))
         # Fees are kept in single precision to save memory.
         return self._prove(mean._replace(fees=mean.fees.astype(np.float32)), age + 1, mean_shares)
 
@@ -162,21 +161,24 @@ class Ascent:
         lasting[:] = np.maximum(lasting + step * _LASTING_STEP * relaxation.typical_load * answer.undone, 0)
         rise, held = step * self._unit, (shares * self._unit).sum()
         if held > 0:
-            # An epoch's fees must often move all together, which single steps would take long to do.
-            wanted = np.einsum("esb,b->e", answer.taken, self._unit)
-            fees += np.clip(wanted / held - 1, -1, 1)[:, None, None] * (_TOGETHER * rise * self._free)
+            # Fees must often move together, which single steps would take long to do.
+            excess = (answer.taken - shares) @ self._unit
+            along = _TOGETHER * np.clip(excess.sum(axis=1, keepdims=True) / held, -1, 1)
+            if (kinds := len(feeder.twins)) > 1:
+                along = along + _BY_GROUP * (1 - 1 / kinds) * relaxation.by_group(excess) / self._unit.max()
+            fees += along[:, :, None] * (rise * self._free)
         fees += rise * answer.taken
         costs = self._levelled(self._berth_costs(prices, self._refunds(prices)))
         bend = rise * max(self._periods(prices).sum(), 1)
         share_out(costs, bend, self._limits, self.family.spare, -costs.min(), shares)
         fees -= rise * shares
         capacity = (shares + self._fixed) @ feeder.capacity
-        tangent += step * (self.floors.tangent(capacity) - tangent)
+        tangent += 4 * step * (self.floors.tangent(capacity) - tangent)
         if feeder.instance.risk:
             busy = relaxation.periods * (answer.costs - np.einsum("esb,sb->e", fees, shares))
             floor = tangent[-1] + tangent[:-1] @ capacity
             totals = np.bincount(relaxation.scenario, busy, len(weights)) + relaxation.settled * floor
-            weights += step * (np.array(feeder.instance.risk_weights(totals.tolist())) - weights)
+            weights += 4 * step * (np.array(feeder.instance.risk_weights(totals.tolist())) - weights)
 
     def _prove(self, prices: Prices, age: int, shares: Floats) -> Priced | None:
         if (answer := self._answer(prices, -1)) is None:

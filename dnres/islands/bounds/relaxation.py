@@ -92,6 +92,7 @@ class Relaxation:
         self.lasting_prices = len(self._early)
 
         self._jobs: list[_Job] = []
+        self._homes = np.zeros((len(self.periods), feeder.unplaced), np.int64)
         starts, at = np.append(0, edges.cumsum()).tolist(), 0
         for blocks, own in zip(scenarios, epochs, strict=True):
             ground, cells = self._ground(blocks, own.budget, own.live)
@@ -103,7 +104,9 @@ class Relaxation:
                         part, slice(at + start, at + end), slice(starts[at + start], starts[at + end]), cells
                     )
                 )
+            self._homes[at : at + len(own.budget)] = np.unique(ground.homes, return_inverse=True)[1]
             at += len(own.budget)
+        self._homes += feeder.unplaced * np.arange(at)[:, None]
         self._jobs.sort(key=lambda job: -job.cells * len(job.ground.budget))
         self._rankings = [
             np.tile(np.arange(len(job.ground.trees)), (len(job.ground.budget), 1)) for job in self._jobs
@@ -122,6 +125,10 @@ class Relaxation:
         top = int(self._tag @ (family.fixed.sum(axis=0) + free))
         opening = feeder.site_costs[:-1] / (periods or np.inf)
         return Fleet(self._supply, self._tag, top, self._first, family.fixed, family.open * free, opening)
+
+    def by_group(self, values: Floats) -> Floats:
+        """Replace each value, by epoch and site, with the sum over the sites of its group."""
+        return np.asarray(np.bincount(self._homes.ravel(), values.ravel())[self._homes])
 
     def answer(self, fleet: Fleet, fees: Floats, lasting: Floats, turn: int) -> Answer | None:
         """With a `turn` of -1 the costs are proven. None if the monitor says stop."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -104,11 +105,14 @@ def moves_of(feeder: Feeder, placement: Placement, der: int) -> Ints:
 
 
 def neighbours(feeder: Feeder, placement: Placement) -> Ints:
-    """Each distinct placement with at most one DER moved."""
+    """Each distinct placement with at most one DER moved, or with two that trade places."""
     rows = [
         np.array([placement], np.int64),
         *(moves_of(feeder, placement, der) for der in range(len(placement))),
     ]
+    for pair in map(list, itertools.combinations(range(len(placement)), 2)):
+        rows.append(rows[0].copy())
+        rows[-1][0, pair] = rows[0][0, pair[::-1]]
     return np.unique(sort_twins(feeder, np.vstack(rows)), axis=0) if placement else rows[0]
 
 

@@ -16,9 +16,9 @@ _MOST_LISTED_SITES = 8_000_000
 _REACH_BOUNDS_FIRST, _REACH_BOUNDS_LATER = 60_000, 2_000
 """For each scenario, the reach bounds that cost as much as pricing a family from the start, or once more."""
 _MOST_FEES = 16_000_000
-_FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 240, 100
+_FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 2430, 100
 _AGE_AFTER_SPLIT = 4
-_WORTH_A_ROUND = 0.05
+_WORTH_A_ROUND = 0.1
 """A round that closes this share of the gap earns another."""
 
 
@@ -81,6 +81,9 @@ class Branch:
         if (priced := ascent.climb(prices, age, self.steps)) is None:
             return self
         gained = priced.bound - self.priced.bound if self.priced else np.inf
+        if self.priced and gained < 0 and priced.age > 1 and self.steps > _STEPS_AFTER_SPLIT:
+            priced = replace(self.priced, age=priced.age)  # The steps were too long.
         again = priced.age < _AGE_AFTER_SPLIT or gained > _WORTH_A_ROUND * (incumbent - priced.bound)
-        steps = min(2 * self.steps, _MOST_STEPS) if priced.age <= _AGE_AFTER_SPLIT else self.steps
+        whole = self.family.open.all() and not self.family.fixed.any()
+        steps = min(3 * self.steps, _MOST_STEPS) if whole else self.steps
         return Branch(max(self.bound, priced.bound), self.family, priced, steps if again else 0)

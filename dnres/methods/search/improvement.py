@@ -22,7 +22,7 @@ Annealed = list[tuple[float, list[int]]]
 
 
 class Improvement:
-    """Each level anneals the best placement for longer, and tries more of those that move one DER."""
+    """Each level anneals the best placement for longer, and tries more of its neighbours."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.level = engine, 0
