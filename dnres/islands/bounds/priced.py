@@ -20,8 +20,8 @@ from dnres.islands.network.feeder import Feeder, Placement
 from dnres.islands.network.layout import Layout
 from dnres.islands.network.placements import Family
 
-_FIRST_STEP, _LEAST_STEP, _MOMENTUM = 0.04, 0.001, 0.8
-"""A fee's step, as a share of what a DER is worth. Each round starts with half the last one's."""
+_FIRST_STEP, _LEAST_STEP, _MOMENTUM = 0.03, 0.0007, 0.8
+"""A fee's step, as a share of what a DER is worth. Each round starts with about half the last one's."""
 _LASTING_STEP, _TOGETHER, _BY_GROUP = 0.5, 0.3, 0.6
 """Relative to it: the step of a repair's price, of all an epoch's fees, and of a group's in a mixed fleet."""
 _LEAST_FIRST_FEE = 0.1
@@ -117,13 +117,13 @@ class Ascent:
         monitor = self.relaxation.shared.monitor
         now, last, mean = (Prices(*(part.astype(float) for part in prices)) for _ in range(3))
         shares, mean_shares, began = np.zeros(self._free.shape), np.zeros(self._free.shape), monitor.elapsed
-        first, done = max(_FIRST_STEP / 2**age, _LEAST_STEP), 0.0
+        first, done = max(_FIRST_STEP * 0.45**age, _LEAST_STEP), 0.0
         for turn in range(steps):
             if (answer := self._answer(now, 97 * age + turn)) is None:
                 return None
             for part, before in zip(now[:2], last[:2], strict=True):
                 part[:], before[:] = part + _MOMENTUM * (part - before), part.copy()
-            self._adjust(now, answer, shares, first * min(steps / 8 + 1, 40) ** -done)
+            self._adjust(now, answer, shares, first * min(steps / 6 + 1, 60) ** -done)
             for total, part in zip((*mean, mean_shares), (*now, shares), strict=True):
                 total += min(8 / (turn + 1), 1) * (part - total)
             # A time limit hurries the steps' shortening, and leaves room for the proof.

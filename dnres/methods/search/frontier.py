@@ -86,7 +86,7 @@ class Frontier:
             step = min(itertools.compress(self._spent, wanted), key=self._spent.__getitem__)
             step(cutoff)
             # Local search gets a smaller share with each level that it completes.
-            price = 1 + self._improvement.level if step == self._improve else 1
+            price = 2**self._improvement.level if step == self._improve else 1
             self._spent[step] += price * (1 + self._work_done() - before)
             if self._fresh.size + self._appraised.size > _MOST_BYTES:
                 self._closed = min(self._closed, self._fresh.drop_half(), self._appraised.drop_half())
@@ -153,7 +153,7 @@ class Frontier:
             + bounds
             + 2 * work["states"]
             + 2000 * (work["subproblems"] + work["islands_solved"] + 2 * work["orders"])
-            + 100 * work["moves"]
+            + 150 * work["moves"]
             + work["cells"]
             + 200 * work["priced_periods"]
         )
