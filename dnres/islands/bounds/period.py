@@ -3,19 +3,25 @@
 A knapsack over a spanning tree. A *table* covers a subtree, by the work done in it and by the *tag* of the
 island at its top: how many DERs that holds, large ones counting for more. Its cell bounds, in each lane, the
 value of that island plus the net value of the finished islands below. Those take their lowest lane.
+
+Values are whole numbers of a small unit. Each term is rounded up, so the arithmetic is exact and errs upward.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dnres.islands.bounds.lanes import LANES, NEVER, convolve, lowest, shift
+from dnres.islands.bounds.lanes import LANES, NEVER, Cells, convolve, lowest, shift
 from dnres.islands.compiled import ZERO, Floats, Ints, inner_kernel, kernel
 
 TRIES = 2
 """An estimate tries so many trees: the last that won, and one in turn."""
+
+_LARGEST = 2**28
+"""No sum of terms comes to more units than this, give or take their rounding."""
 
 # A table's row: its first cell, its least work, how many amounts of work and tags it has, the work in its
 # subtree, how it was made and from what, and the choice that was traced back to it.
@@ -57,9 +63,37 @@ class Ground(NamedTuple):
 
 
 @inner_kernel
+def _units(value: float, scale: float) -> int:
+    return math.ceil(max(value * scale, NEVER))
+
+
+@inner_kernel
+def _scale(ground: Ground, fleet: Fleet, fees: Floats, rewards: Floats) -> float:
+    """Units for each unit of cost. Only one island at a time holds the price of its DERs' capacity."""
+    surplus, supply, most = ground.surplus, fleet.supply, 1e-100
+    for group in range(len(surplus)):
+        highest = 0.0
+        for lane in range(LANES):
+            highest = max(highest, surplus[group, lane])
+        most += highest
+    highest = 0.0
+    for kind in range(len(supply)):
+        for lane in range(LANES):
+            highest = max(highest, supply[kind, lane] * fleet.top / fleet.tag[kind])
+    for site in range(len(fees)):
+        for berth in range(fees.shape[1]):
+            most += max(-fees[site, berth], 0.0)
+    for edge in range(len(rewards)):
+        most += abs(rewards[edge])
+    return _LARGEST / (most + highest)
+
+
+@inner_kernel
 def _new(tables: Ints, at: int, size: int, budget: int, slack: int, tags: int) -> int:
     """Returns its first cell. At most `slack` of all the work is left undone."""
-    start = tables[at - 1, _START] + tables[at - 1, _WIDTH] * tables[at - 1, _TAGS] if at else 0
+    start = (
+        tables[at - 1, _START] + tables[at - 1, _WIDTH] * tables[at - 1, _TAGS] if at else tables[0, _START]
+    )
     tables[at, _START], tables[at, _SIZE], tables[at, _TAGS] = start, size, tags
     tables[at, _LOW], tables[at, _WIDTH] = max(size - slack, 0), min(size, budget) - max(size - slack, 0) + 1
     return start
@@ -67,7 +101,7 @@ def _new(tables: Ints, at: int, size: int, budget: int, slack: int, tags: int) -
 
 @inner_kernel
 def _merge(
-    cells: Floats, tables: Ints, at: int, one: int, other: int, budget: int, slack: int, top: int
+    cells: Cells, tables: Ints, at: int, one: int, other: int, budget: int, slack: int, top: int
 ) -> None:
     """Two subtrees that share their top."""
     own_start, own_width, own_tags = tables[one, _START], tables[one, _WIDTH], tables[one, _TAGS]
@@ -76,26 +110,20 @@ def _merge(
     start = _new(tables, at, tables[one, _SIZE] + tables[other, _SIZE], budget, slack, tags)
     tables[at, _MADE], tables[at, _ONE], tables[at, _OTHER] = _MERGED, one, other
     width, offset = tables[at, _WIDTH], tables[at, _LOW] - tables[one, _LOW] - tables[other, _LOW]
-    for tag in range(tags):
-        least = max(tag - far_tags + 1, 0)
-        for own in range(least, min(tag + 1, own_tags)):
-            near, far = own_start + own * own_width, far_start + (tag - own) * far_width + offset
-            for place in range(width):
-                first, end = max(place + offset - far_width + 1, 0), min(place + offset + 1, own_width)
-                convolve(
-                    cells,
-                    start + tag * width + place,
-                    near + first,
-                    far + place - first,
-                    end - first,
-                    own == least,
-                )
+    for place in range(width):
+        first, end = max(place + offset - far_width + 1, 0), min(place + offset + 1, own_width)
+        for tag in range(tags):
+            own = max(tag - far_tags + 1, 0)
+            near = own_start + own * own_width + first
+            far = far_start + (tag - own) * far_width + place + offset - first
+            counts = end - first, min(tag + 1, own_tags) - own
+            convolve(cells, start + tag * width + place, near, far, counts, (own_width, far_width))
 
 
 @inner_kernel
-def _finish(cells: Floats, tables: Ints, at: int, work: int) -> tuple[float, int]:
+def _finish(cells: Cells, tables: Ints, at: int, work: int) -> tuple[int, int]:
     """The value if the top island ends here, and the cell that gives it."""
-    width, best, best_cell = tables[at, _WIDTH], NEVER, 0
+    width, best, best_cell = tables[at, _WIDTH], NEVER, tables[at, _START]
     first = tables[at, _START] + work - tables[at, _LOW]
     for tag in range(tables[at, _TAGS] if work - tables[at, _LOW] < width else 0):
         value = lowest(cells, first + tag * width)
@@ -106,7 +134,7 @@ def _finish(cells: Floats, tables: Ints, at: int, work: int) -> tuple[float, int
 
 @inner_kernel
 def _extend(
-    cells: Floats, tables: Ints, at: int, child: int, work: int, reward: float, joins: bool, budget: int,
+    cells: Cells, tables: Ints, at: int, child: int, work: int, reward: int, joins: bool, budget: int,
     slack: int,
 ) -> None:  # fmt: skip
     """A subtree with the edge above it, which `joins` it to the parent unless that is a dead grid."""
@@ -120,7 +148,7 @@ def _extend(
         if done >= work and not joins:
             apart = max(apart, _finish(cells, tables, child, done - work)[0] + reward)
         source, added = (
-            (origin + done - work, reward) if joins and done >= work else (tables[child, _START], -np.inf)
+            (origin + done - work, reward) if joins and done >= work else (tables[child, _START], NEVER)
         )
         shift(cells, start + place, source, added, apart)
         for tag in range(1, tags):
@@ -129,75 +157,83 @@ def _extend(
 
 @inner_kernel
 def _plant_ders(
-    cells: Floats, tables: Ints, at: int, fleet: Fleet, fees: Floats, site: int, kind: int
+    cells: Cells, tables: Ints, at: int, fleet: Fleet, fees: Floats, site: int, kind: int, scale: float
 ) -> None:
-    least, weight, supply, paid = fleet.fixed[site, kind], fleet.tag[kind], fleet.supply, 0.0
+    least, weight, paid = fleet.fixed[site, kind], fleet.tag[kind], 0.0
     tags = (least + fleet.free[site, kind]) * weight + 1
     start = _new(tables, at, ZERO, ZERO, ZERO, tags)
     tables[at, _MADE], tables[at, _ONE], tables[at, _OTHER] = _DERS, site, kind
-    for tag in range(tags):
-        count = tag // weight
-        possible = count >= least and tag == count * weight
-        if possible and count > least:
+    for cell in range(start, start + tags):
+        shift(cells, cell, ZERO, ZERO, NEVER)
+    for count in range(least, least + fleet.free[site, kind] + 1):
+        if count > least:
             paid += fees[site, fleet.first[kind] + count - 1]
-        for lane in range(LANES):
-            cells[(start + tag) * LANES + lane] = count * supply[kind, lane] - paid if possible else NEVER
+        cell = start + count * weight
+        shift(cells, cell, fleet.first[kind] + kind + count + 1, _units(-paid, scale), NEVER)
 
 
 @inner_kernel
-def _plant(cells: Floats, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, tops: Ints) -> int:
+def _plant(
+    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, scale: float, tops: Ints
+) -> int:
     """Make each group's own table, from its loads and sites. Returns the number of tables that it took."""
-    surplus, homes, at = ground.surplus, ground.homes, len(ground.surplus)
+    surplus, homes, at, supply = ground.surplus, ground.homes, len(ground.surplus), fleet.supply
+    # Before the tables stand a cell of `NEVER`, and for each kind the supply of 0, 1, ... of its DERs.
+    cell, berths = 1, fees.shape[1]
+    for lane in range(LANES):
+        cells[lane] = NEVER
+    for kind in range(len(supply)):
+        for count in range(
+            (fleet.first[kind + 1] if kind + 1 < len(supply) else berths) - fleet.first[kind] + 1
+        ):
+            for lane in range(LANES):
+                cells[cell * LANES + lane] = _units(
+                    min(count, fleet.top // fleet.tag[kind]) * supply[kind, lane], scale
+                )
+            cell += 1
+    tables[0, _START] = cell
     for group in range(at):
         _new(tables, group, ZERO, ZERO, ZERO, ZERO + 1)
         tables[group, _MADE], tops[group] = _LOADS, group
         for lane in range(LANES):
-            cells[group * LANES + lane] = surplus[group, lane]
+            cells[(cell + group) * LANES + lane] = _units(surplus[group, lane], scale)
     for site in range(len(homes)):
         before = at
         for kind in range(len(fleet.tag)):
             if fleet.fixed[site, kind] + fleet.free[site, kind]:
-                _plant_ders(cells, tables, at, fleet, fees, site, kind)
+                _plant_ders(cells, tables, at, fleet, fees, site, kind, scale)
                 if at > before:
                     _merge(cells, tables, at + 1, at - 1, at, ZERO, ZERO, fleet.top)
                 at += 2 if at > before else 1
         if at > before:
-            for cell in range(tables[at - 1, _START] + 1, tables[at - 1, _START] + tables[at - 1, _TAGS]):
-                shift(cells, cell, cell, -fleet.opening[site], NEVER)
+            for held in range(tables[at - 1, _START] + 1, tables[at - 1, _START] + tables[at - 1, _TAGS]):
+                shift(cells, held, held, _units(-fleet.opening[site], scale), NEVER)
             _merge(cells, tables, at, tops[homes[site]], at - 1, ZERO, ZERO, fleet.top)
             tops[homes[site]], at = at, at + 1
     return at
 
 
 @inner_kernel
-def _trace_merge(cells: Floats, tables: Ints, at: int) -> None:
+def _trace_merge(cells: Cells, tables: Ints, at: int) -> None:
     one, other, tag, lane = tables[at, _ONE], tables[at, _OTHER], tables[at, _AT_TAG], tables[at, _AT_LANE]
     own_width, far_width = tables[one, _WIDTH], tables[other, _WIDTH]
-    both, best, best_part, best_tag = (
-        tables[at, _AT_WORK] - tables[one, _LOW] - tables[other, _LOW],
-        -np.inf,
-        0,
-        0,
-    )
+    both = tables[at, _AT_WORK] - tables[one, _LOW] - tables[other, _LOW]
+    best, best_part, best_tag = 2 * NEVER - 1, 0, 0
     for own in range(max(tag - tables[other, _TAGS] + 1, 0), min(tag + 1, tables[one, _TAGS])):
-        near, far = (
-            tables[one, _START] + own * own_width,
-            tables[other, _START] + (tag - own) * far_width + both,
-        )
+        near = tables[one, _START] + own * own_width
+        far = tables[other, _START] + (tag - own) * far_width + both
         for part in range(max(both - far_width + 1, 0), min(own_width, both + 1)):
             value = cells[(near + part) * LANES + lane] + cells[(far - part) * LANES + lane]
             if value > best:
                 best, best_part, best_tag = value, part, own
-    tables[one, _AT_WORK], tables[other, _AT_WORK] = (
-        tables[one, _LOW] + best_part,
-        tables[other, _LOW] + both - best_part,
-    )
+    tables[one, _AT_WORK] = tables[one, _LOW] + best_part
+    tables[other, _AT_WORK] = tables[other, _LOW] + both - best_part
     tables[one, _AT_TAG], tables[other, _AT_TAG] = best_tag, tag - best_tag
     tables[one, _AT_LANE] = tables[other, _AT_LANE] = lane
 
 
 @inner_kernel
-def _trace_edge(cells: Floats, tables: Ints, at: int, work: int) -> bool:
+def _trace_edge(cells: Cells, tables: Ints, at: int, work: int) -> bool:
     """Returns whether the edge is repaired."""
     child, done, tag, lane = tables[at, _ONE], tables[at, _AT_WORK], tables[at, _AT_TAG], tables[at, _AT_LANE]
     apart, cell = _finish(cells, tables, child, done)
@@ -218,7 +254,7 @@ def _trace_edge(cells: Floats, tables: Ints, at: int, work: int) -> bool:
 
 @inner_kernel
 def _trace(
-    cells: Floats, tables: Ints, root: int, fleet: Fleet, work: Ints, taken: Floats, repaired: Floats
+    cells: Cells, tables: Ints, root: int, fleet: Fleet, work: Ints, taken: Floats, repaired: Floats
 ) -> None:
     """From the choice at `root`, find berths and repairs that come near its value. They only steer."""
     for at in range(root, -1, -1):
@@ -236,7 +272,7 @@ def _trace(
 
 @kernel
 def best_periods(
-    cells: Floats, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, rewards: Floats, ranking: Ints,
+    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, rewards: Floats, ranking: Ints,
     turn: int, values: Floats, taken: Floats, repaired: Floats,
 ) -> int:  # fmt: skip
     """For each epoch write its value, and what earns it. Returns the number of cells filled.
@@ -251,7 +287,8 @@ def best_periods(
         budget, values[epoch], winner = min(ground.budget[epoch], total), -np.inf, 0
         # On the copper plate crews may as well never idle, so less than one repair's work goes unused.
         slack = total - budget + longest - 1 if budget < total else ZERO
-        planted = _plant(cells, tables, ground, fleet, fees[epoch], own)
+        scale = _scale(ground, fleet, fees[epoch], rewards[epoch])
+        planted = _plant(cells, tables, ground, fleet, fees[epoch], scale, own)
         for attempt in range(len(trees) if turn < 0 else min(TRIES, len(trees))):
             rank = attempt + turn % (len(trees) - attempt) if turn >= 0 and attempt == TRIES - 1 else attempt
             steps, at = trees[ranking[epoch, rank]], planted
@@ -260,7 +297,9 @@ def best_periods(
             for step in range(len(steps)):
                 group, above, edge = steps[step, 0], steps[step, 1], steps[step, 2]
                 joins = edge >= 0 and (above > 0 or ground.live[epoch] > 0) and group < groups - 1
-                needed, reward = (work[edge], rewards[epoch, edge]) if edge >= 0 else (ZERO, 0.0)
+                needed, reward = (
+                    (work[edge], _units(rewards[epoch, edge], scale)) if edge >= 0 else (ZERO, ZERO)
+                )
                 _extend(cells, tables, at, tops[group], needed, reward, joins, budget, slack)
                 _merge(cells, tables, at + 1, tops[above], at, budget, slack, fleet.top)
                 tables[at, _OTHER], tops[above], at = edge, at + 1, at + 2
@@ -271,8 +310,8 @@ def best_periods(
             for cell in range(width * tables[root, _TAGS]):
                 if cells[(start + cell) * LANES] > cells[(start + best) * LANES]:
                     best = cell
-            if cells[(start + best) * LANES] > values[epoch]:
-                values[epoch], winner, tables[root, _AT_LANE] = cells[(start + best) * LANES], rank, 0
+            if cells[(start + best) * LANES] / scale > values[epoch]:
+                values[epoch], winner, tables[root, _AT_LANE] = cells[(start + best) * LANES] / scale, rank, 0
                 tables[root, _AT_WORK], tables[root, _AT_TAG] = (
                     tables[root, _LOW] + best % width,
                     best // width,

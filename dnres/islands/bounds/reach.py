@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dnres.islands.bounds.lanes import NEVER
 from dnres.islands.compiled import Floats, Ints, inner_kernel, kernel
 from dnres.islands.network.blocks import Blocks, Epochs
 
+NEVER = -1e200
 _MOST_CELLS = 3_000_000
 
 # By zone and work, the best value in the zone's subtree, given that the zone is:

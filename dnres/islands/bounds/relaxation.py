@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnres.islands.bounds.lanes import LANES
+from dnres.islands.bounds.lanes import LANES, Cells
 from dnres.islands.bounds.period import COLUMNS, TRIES, Fleet, Ground, best_periods
 from dnres.islands.compiled import Floats, Ints
 from dnres.islands.network.blocks import Blocks
@@ -49,12 +49,12 @@ class Knapsacks(threading.local):
 
     def __init__(self, feeder: Feeder, threads: Threads, monitor: Monitor, work: Counter[str]) -> None:
         self.feeder, self.threads, self.monitor, self.work = feeder, threads, monitor, work
-        self._cells, self._tables = np.empty(0), np.empty((0, COLUMNS), np.int64)
+        self._cells, self._tables = np.empty(0, np.int32), np.empty((0, COLUMNS), np.int64)
 
-    def room(self, cells: int, tables: int) -> tuple[Floats, Ints]:
+    def room(self, cells: int, tables: int) -> tuple[Cells, Ints]:
         if len(self._cells) < cells * LANES:
-            spare = np.empty(cells * LANES + 8)
-            self._cells = spare[-spare.ctypes.data % 64 // 8 :]  # On a cache line.
+            spare = np.empty(cells * LANES + 16, np.int32)
+            self._cells = spare[-spare.ctypes.data % 64 // 4 :]  # On a cache line.
         if len(self._tables) < tables:
             self._tables = np.zeros((tables, COLUMNS), np.int64)
         return self._cells, self._tables
@@ -145,7 +145,7 @@ class Relaxation:
             ground, epochs, edges, cells = self._jobs[index]
             shape = len(ground.budget), len(ground.work)
             tables = len(ground.surplus) + site_tables + 2 * ground.trees.shape[1]
-            room = shared.room(cells + len(ground.surplus) + site_tables * self._most_tags, tables)
+            room = shared.room(cells + len(ground.surplus) + (site_tables + 2) * self._most_tags, tables)
             filled = best_periods(
                 *room, ground, fleet, fees[epochs], rewards[edges].reshape(shape), self._rankings[index],
                 turn, values[epochs], taken[epochs], repaired[edges].reshape(shape),
