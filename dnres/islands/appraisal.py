@@ -33,7 +33,7 @@ class Appraisal:
         """Start from the copper-plate bounds, lifted by a voltage floor."""
         row, scenarios = np.array([placement], np.int64), engine.instance.scenarios
         floors = engine.floors.of(row)
-        lowers = np.array([engine.bounds.copper(engine.blocks(each), row, floors)[0] for each in scenarios])
+        lowers = np.concatenate(list(engine.scenario_bounds(row, floors, engine.bounds.copper)))
         if floor == math.inf:  # Only the grid can make this placement feasible.
             off_grid = [engine.instance.grid_period(scenario) > 0 for scenario in scenarios]
             return cls(engine, placement, np.where(off_grid, floor, lowers), float(floors[0]))

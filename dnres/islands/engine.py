@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
@@ -29,6 +29,7 @@ from dnres.monitor import Monitor
 
 _BLOCK_CACHE_BYTES = 300 * 2**20
 _MOST_COSTS_HELD = 4_000_000
+_SCENARIOS_AT_ONCE = 100
 
 ScenarioBound = Callable[[Blocks, Ints, Floats], Floats]
 
@@ -65,12 +66,7 @@ class Engine:
         """For each row, Stage I plus the scenarios' bounds, from `bounds.reach` or `bounds.copper`."""
         instance = self.instance
         total, weights = self.feeder.allocation_cost(placements), instance.weights
-        costs = (
-            floors * instance.grid_period(scenario)
-            if self.monitor.should_stop()
-            else scenario_bounds(self.blocks(scenario), placements, floors)
-            for scenario in instance.scenarios
-        )
+        costs = self.scenario_bounds(placements, floors, scenario_bounds)
         if not instance.risk:
             return np.asarray(total + sum(weight * cost for weight, cost in zip(weights, costs, strict=True)))
         if (parts := len(placements) * len(weights) // _MOST_COSTS_HELD) and len(placements) > 1:
@@ -78,6 +74,23 @@ class Engine:
             bounds = (self.objective_bounds(placements[at], floors[at], scenario_bounds) for at in chunks)
             return np.concatenate(list(bounds))
         return np.asarray(total + self.feeder.combined(np.array(list(costs))))
+
+    def scenario_bounds(self, placements: Ints, floors: Floats, bound: ScenarioBound) -> Iterator[Floats]:
+        """For each scenario in turn, a bound for each row."""
+        instance, step = (
+            self.instance,
+            min(2 + _MOST_COSTS_HELD // max(len(placements), 1), _SCENARIOS_AT_ONCE),
+        )
+        for start in range(0, len(instance.scenarios), step):
+            scenarios = instance.scenarios[start : start + step]
+            if self.monitor.should_stop():
+                yield from (floors * instance.grid_period(scenario) for scenario in scenarios)
+                continue
+            self.bounds.make_room()
+            batch = [self.blocks(scenario) for scenario in scenarios]
+            distinct = list(dict.fromkeys(batch))
+            found = self.threads.map(lambda blocks: bound(blocks, placements, floors), distinct)
+            yield from map(dict(zip(distinct, found, strict=True)).__getitem__, batch)
 
     def quick_bounds(self, placements: Ints) -> Floats:
         return self.objective_bounds(placements, self.floors.of(placements), self.bounds.reach)

@@ -27,7 +27,7 @@ _CHUNK = 200
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     """A heuristic. A draw is skipped once a bound shows that it cannot beat the best so far."""
     with monitor.building():
-        engine = Engine(instance, monitor)
+        engine = Engine(instance, monitor, options.threads)
         recourse = make_recourse(instance, options, SilentMonitor(monitor), engine)
     best, incumbent = None, math.inf
     work: Counter[str] = Counter()

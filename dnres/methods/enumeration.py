@@ -23,7 +23,7 @@ _CHUNK = 20_000
 
 def solve(instance: Instance, options: Options, monitor: Monitor) -> Outcome:
     """Exact with an exact recourse. With `order` the bound is proven, but the gap may stay open."""
-    engine = Engine(instance, monitor)
+    engine = Engine(instance, monitor, options.threads)
     recourse = make_recourse(instance, options, monitor, engine)
     bounded = options.recourse != "greedy"
     best = dark = dark_plan(instance)

@@ -22,7 +22,7 @@ class SearchRecourse:
     def __init__(
         self, instance: Instance, options: Options, monitor: Monitor, engine: Engine | None = None
     ) -> None:
-        self.instance, self.engine = instance, engine or Engine(instance, monitor)
+        self.instance, self.engine = instance, engine or Engine(instance, monitor, options.threads)
         self._gap, self._report = options.gap, monitor.report
 
     @property

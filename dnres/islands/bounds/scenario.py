@@ -6,14 +6,14 @@ exactly the difference, `Blocks.settled_periods` times.
 
 from __future__ import annotations
 
+import threading
 from collections import Counter
 
 import numpy as np
 
 from dnres.islands.bounds.reach import reach_costs
-from dnres.islands.compiled import Floats, Ints
+from dnres.islands.compiled import Floats, Ints, kernel
 from dnres.islands.network.blocks import Blocks
-from dnres.islands.network.placements import sort_twins
 from dnres.islands.schedules.graph import Workspace, copper_schedules
 from dnres.monitor import Monitor
 
@@ -24,11 +24,16 @@ _FEW_FAILURES = 12
 
 
 class ScenarioBounds:
-    """When the monitor says stop, what is left gets the floor alone."""
+    """When the monitor says stop, what is left gets the floor alone. Threads may bound different blocks."""
 
     def __init__(self, space: Workspace, monitor: Monitor, work: Counter[str]) -> None:
         self.space, self.monitor, self.work = space, monitor, work
         self._schedules: dict[tuple[int, bytes], float] = {}
+        self._counting = threading.Lock()
+
+    def make_room(self) -> None:
+        if len(self._schedules) > _REMEMBERED_SCHEDULES:
+            self._schedules.clear()
 
     def reach(self, blocks: Blocks, placements: Ints, floors: Floats, proven: bool = True) -> Floats:
         """The quick bound, for each row. `floors` bounds a period without the grid on the copper plate."""
@@ -42,7 +47,7 @@ class ScenarioBounds:
             if not self.monitor.should_stop():
                 part = slice(start, start + step)
                 busy[part] = reach_costs(blocks, homes[part], floors[rows[part]], epochs, proven)
-        self.work["reach_bounds"] += trees * len(homes)
+        self._count(reach_bounds=trees * len(homes))
         return np.asarray(busy[index] + blocks.settled_periods * floors)
 
     def trees(self, blocks: Blocks) -> int:
@@ -54,8 +59,6 @@ class ScenarioBounds:
     def copper(self, blocks: Blocks, placements: Ints, floors: Floats) -> Floats:
         """A slower and stronger bound: the best schedule on the copper plate."""
         homes, rows, index = _distinct_homes(blocks, placements)
-        if len(self._schedules) > _REMEMBERED_SCHEDULES:
-            self._schedules.clear()
         keys = [(blocks.tables.serial, row.tobytes()) for row in homes]
         busy = np.array([self._schedules.get(key, -1.0) for key in keys])
         unknown = np.flatnonzero(busy < 0)
@@ -72,23 +75,51 @@ class ScenarioBounds:
 
     def _schedule(self, blocks: Blocks, homes: Ints, floors: Floats) -> Floats:
         costs, covered, states = copper_schedules(self.space, blocks, homes, floors)
-        self.work.update(copper_schedules=len(homes), states=states)
+        self._count(copper_schedules=len(homes), states=states)
         for first in set(covered.tolist()) - {blocks.busy_periods}:
             cut_short = covered == first
             costs[cut_short] += reach_costs(blocks, homes[cut_short], floors[cut_short], blocks.epochs(first))
-            self.work["reach_bounds"] += int(cut_short.sum())
+            self._count(reach_bounds=int(cut_short.sum()))
         return costs
+
+    def _count(self, **work: int) -> None:
+        with self._counting:
+            self.work.update(work)
+
+
+@kernel
+def _find_distinct(
+    placements: Ints, site_block: Ints, kind: Ints, homes: Ints, rows: Ints, index: Ints, table: Ints
+) -> int:
+    """`table` is all -1, and its length a power of two above that of `placements`."""
+    count, ders = 0, placements.shape[1]
+    for row in range(len(placements)):
+        for der in range(ders):
+            at, block = der, site_block[placements[row, der]]
+            while at > kind[der] and homes[count, at - 1] > block:
+                homes[count, at] = homes[count, at - 1]
+                at -= 1
+            homes[count, at] = block
+        code = 0
+        for der in range(ders):
+            code = (code + homes[count, der] + 2) * 0x2545F4914F6CDD1D
+        slot, der = code >> 32 & len(table) - 1, 0
+        while table[slot] >= 0 and der < ders:
+            if homes[table[slot], der] == homes[count, der]:
+                der += 1
+            else:
+                slot, der = slot + 1 & len(table) - 1, 0
+        if table[slot] < 0:
+            table[slot], rows[count], count = count, row, count + 1
+        index[row] = table[slot]
+    return count
 
 
 def _distinct_homes(blocks: Blocks, placements: Ints) -> tuple[Ints, Ints, Ints]:
     """The distinct rows of DER blocks, a placement that has each, and each placement's row."""
-    homes = sort_twins(blocks.feeder, blocks.site_block[placements])
-    if len(homes) == 1:
-        return homes, np.zeros(1, np.int64), np.zeros(1, np.int64)
-    codes, base = np.zeros(len(homes), np.int64), len(blocks) + 1
-    for column in homes.T:
-        if codes.max() > 2**62 // base:
-            codes = np.unique(codes, return_inverse=True)[1]
-        codes = codes * base + column + 1
-    _, rows, index = np.unique(codes, return_index=True, return_inverse=True)
-    return homes[rows], rows, index
+    homes, (rows, index) = np.empty(placements.shape, np.int64), np.empty((2, len(placements)), np.int64)
+    table, kinds = np.full(2 << len(placements).bit_length(), -1), np.array(blocks.feeder.der_kind, np.int64)
+    count = _find_distinct(
+        np.ascontiguousarray(placements), blocks.site_block, kinds, homes, rows, index, table
+    )
+    return homes[:count], rows[:count], index

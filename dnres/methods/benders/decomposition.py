@@ -35,7 +35,7 @@ class Decomposition:
         self.options, self.monitor = options, monitor
         # The cuts, the master and the subproblems may each fall short by this. A fine gap is closed in full.
         self._slack = options.gap / 3 if options.gap > _FINE_GAP else 1e-8
-        self.engine = engine = Engine(instance, monitor)
+        self.engine = engine = Engine(instance, monitor, options.threads)
         self.subproblems = (
             MilpSubproblems(engine, options.model_copy(update={"gap": options.gap / 3}))
             if options.recourse == "milp"
