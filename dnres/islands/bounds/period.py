@@ -96,7 +96,7 @@ def _new(tables: Ints, at: int, size: int, budget: int, slack: int, tags: int) -
     )
     tables[at, _START], tables[at, _SIZE], tables[at, _TAGS] = start, size, tags
     tables[at, _LOW], tables[at, _WIDTH] = max(size - slack, 0), min(size, budget) - max(size - slack, 0) + 1
-    return start
+    return int(start)
 
 
 @inner_kernel
