@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import dnres
+
 ROUNDS = 3
 
 # A child inherits its parent's peak memory, so a small process starts the command, not pytest.
@@ -16,19 +18,34 @@ sys.exit(status != 0)
 """
 
 
+def peak_megabytes(arguments, environment, code=None):
+    """Run a command, with the package in the folder `code` if one is given."""
+    launch = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "dnres", *map(str, arguments)]
+    return int(subprocess.check_output(launch, env=environment, cwd=code)) / 1e6
+
+
+def timed_solve(benchmark, folder, instance, *options, **targets):
+    """The verified result of `dnres solve`, held to the targets of `time_commands`."""
+    if not isinstance(instance, str):
+        dnres.save(instance, instance := folder / "instance.json")
+    time_commands(benchmark, [["solve", instance, *options, "--out", folder / "plan.json"]], **targets)
+    result = dnres.load_result(folder / "plan.json")
+    assert dnres.verify(instance, result).ok
+    benchmark.extra_info.update(objective=result.objective, bound=result.bound, gap=result.gap)
+    return result
+
+
 def time_command(benchmark, arguments, seconds, megabytes=None, environment=dict):
     time_commands(benchmark, [arguments], seconds, megabytes, environment)
 
 
 def time_commands(benchmark, commands, seconds, megabytes=None, environment=dict, rounds=ROUNDS):
     """Hold their median total time and peak memory to the targets. `environment` is called for each round."""
-    launch = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "dnres"]
     peaks = []
 
     def run():
         variables = os.environ | environment()
-        for arguments in commands:
-            peaks.append(int(subprocess.check_output([*launch, *map(str, arguments)], env=variables)) / 1e6)
+        peaks.extend(peak_megabytes(arguments, variables) for arguments in commands)
 
     benchmark.pedantic(run, rounds=rounds)
     benchmark.extra_info["peak_mb"] = round(max(peaks))

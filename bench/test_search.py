@@ -2,32 +2,24 @@
 
 import random
 import tempfile
+from functools import partial
 
 import pytest
 
 import dnres
-from bench.measure import time_command
+from bench.measure import time_command, timed_solve
 from dnres.instance import catalogue
-from tests.support import run_process
+from dnres.islands import warm_up
 
 
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
-    assert run_process("solve", "example4").returncode == 0
+    warm_up()
 
 
 @pytest.fixture
 def solve(benchmark, tmp_path):
-    def timed(instance, *options, **targets):
-        if not isinstance(instance, str):
-            dnres.save(instance, instance := tmp_path / "instance.json")
-        time_command(benchmark, ["solve", instance, *options, "--out", tmp_path / "plan.json"], **targets)
-        result = dnres.load_result(tmp_path / "plan.json")
-        assert dnres.verify(instance, result).ok
-        benchmark.extra_info.update(objective=result.objective, bound=result.bound, gap=result.gap)
-        return result
-
-    return timed
+    return partial(timed_solve, benchmark, tmp_path)
 
 
 def with_ders(name, count):
@@ -43,7 +35,7 @@ def assert_known_optimum(result):
 
 @pytest.mark.parametrize(
     ("name", "seconds"),
-    [("feeder36", 2), ("feeder36-varied", 10), ("feeder36-weak", 30), ("ieee123-s20", 60)],
+    [("feeder36", 2), ("feeder36-varied", 10), ("feeder36-weak", 30), ("ieee123-s20", 60), ("field33", 3)],
 )
 def test_proof(solve, name, seconds):
     assert_known_optimum(solve(name, seconds=seconds, megabytes=500))
@@ -56,25 +48,12 @@ def test_first_run(solve, tmp_path):
     assert_known_optimum(solve("feeder36", seconds=20, megabytes=500, environment=empty_cache))
 
 
-@pytest.mark.parametrize("count", [250, 500, 1000, 2000])
-def test_sampled_scenarios(solve, count):
-    result = solve("feeder36", "--scenarios", count, seconds=0.12 * count, megabytes=2 * count)
-    assert result.status == "optimal"
+def test_a_thousand_scenarios(solve):
+    assert solve("feeder36", "--scenarios", 1000, seconds=120, megabytes=2000).status == "optimal"
 
 
 def test_five_ders(solve):
     assert solve(with_ders("feeder36", 5), seconds=120).status == "optimal"
-
-
-@pytest.mark.parametrize(
-    ("name", "gap", "seconds", "megabytes"),
-    [("ieee123-s20", 0.01, 60, 2000), ("ieee8500-s20", 0.05, 600, 8000)],
-)
-def test_gap(solve, name, gap, seconds, megabytes):
-    result, known = solve(name, "--gap", gap, seconds=seconds, megabytes=megabytes), catalogue()[name]
-    assert result.gap <= gap
-    assert result.bound <= known.best
-    assert result.objective >= known.bound
 
 
 @pytest.mark.parametrize(("name", "limit"), [("ieee123-s20", 10), ("ieee8500-s20", 10), ("ieee8500-s20", 2)])

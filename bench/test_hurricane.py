@@ -1,0 +1,74 @@
+"""`search` under heavy damage: whole commands on two threads, one run each. Every answer is checked."""
+
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import dnres
+from bench.measure import timed_solve
+from dnres.harness import generate
+from dnres.instance import catalogue
+from dnres.islands import warm_up
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    warm_up()
+
+
+@pytest.fixture
+def solve(benchmark, tmp_path):
+    def timed(instance, *options, **targets):
+        return timed_solve(benchmark, tmp_path, instance, "--threads", 2, *options, rounds=1, **targets)
+
+    return timed
+
+
+@pytest.mark.parametrize(
+    ("name", "gap", "seconds"),
+    [
+        ("storm123", 0.01, 60),
+        ("tree200", 0.05, 60),
+        ("ieee8500-s20", 0.01, 300),
+        ("field123", 0.05, 120),
+        ("field8500", 0.1, 300),
+    ],
+)
+def test_gap(solve, name, gap, seconds):
+    result = solve(name, "--gap", gap, "--time-limit", seconds - 2, seconds=seconds, megabytes=4000)
+    assert result.gap <= gap
+    assert result.bound <= catalogue()[name].best
+
+
+def test_a_good_plan_early(solve):
+    result = solve("field123", "--time-limit", 14, seconds=15.5)
+    assert result.objective <= 1.01 * catalogue()["field123"].best
+
+
+@pytest.mark.parametrize(("name", "limit"), [("field123", 3), ("field8500", 3), ("field8500", 15)])
+def test_time_limit(solve, name, limit):
+    result = solve(name, "--time-limit", limit, seconds=1.1 * limit + 2)
+    assert 0 < result.bound <= result.objective
+
+
+@pytest.mark.parametrize(("nodes", "failures"), [(69, 8), (141, 40)])
+def test_time_limit_with_twenty_ties(solve, nodes, failures):
+    settings = {"ders": 4, "sites": 15, "scenarios": 20, "repair_work": 3, "grid_return": 6, "varied": True}
+    instance = generate("ties", nodes=nodes, failures=failures, ties=20, **settings)
+    result = solve(instance, "--time-limit", 10, seconds=13)
+    assert result.allocation
+    assert 0 < result.bound <= result.objective
+
+
+def test_ctrl_c_keeps_the_plan(tmp_path):
+    command = [sys.executable, "-m", "dnres", "solve", "field123", "--threads", "2", "--out", "plan.json"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as process:
+        time.sleep(6)
+        process.send_signal(signal.SIGINT)
+        process.wait(timeout=3)
+    result = dnres.load_result(tmp_path / "plan.json")
+    assert (result.stopped, dnres.verify("field123", result).ok) == ("interrupt", True)
+    assert result.objective <= 1.1 * catalogue()["field123"].best

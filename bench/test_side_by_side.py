@@ -1,0 +1,119 @@
+"""Ratios between whole commands that take turns in one run. `pytest -s` prints them."""
+
+import io
+import os
+import subprocess
+import tarfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import pytest
+
+import dnres
+from bench.measure import peak_megabytes
+from dnres.harness import generate
+from dnres.islands import warm_up
+
+RELEASE = "198effc"
+SOLVER_SECONDS = 120
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    result: dnres.Result
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    warm_up()
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=Path(__file__).parents[1], capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the release's commit")
+    folder = tmp_path_factory.mktemp("release")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    for name in ("feeder36", "feeder36-weak"):
+        solve(folder / "plan.json", name, code=folder)
+    return folder
+
+
+def solve(out, instance, *options, code=None):
+    start = time.perf_counter()
+    megabytes = peak_megabytes(["solve", instance, *options, "--out", out], os.environ, code)
+    run = Run(time.perf_counter() - start, megabytes, dnres.load_result(out))
+    assert dnres.verify(instance, run.result).ok
+    return run
+
+
+def in_turns(title, one, other):
+    """The medians of three runs each."""
+    rounds = [(one(), other()) for _ in range(3)]
+    medians = [sorted(runs, key=lambda run: run.seconds)[1] for runs in zip(*rounds, strict=True)]
+    print(f"\n{title}: " + " and ".join(f"{run.seconds:.2f} s, {run.megabytes:.0f} MB" for run in medians))
+    assert [run.result.status for run in medians] == ["optimal"] * 2
+    return medians
+
+
+@pytest.mark.parametrize(
+    "case", ["feeder36", "feeder36-varied", "feeder36-weak", "ieee123-s20", "feeder36 --scenarios 500"]
+)
+def test_format_1_is_at_most_a_fifth_slower_than_the_release(release, tmp_path, case):
+    old, new = in_turns(
+        f"{case}, the release and now",
+        lambda: solve(tmp_path / "old.json", *case.split(), code=release),
+        lambda: solve(tmp_path / "new.json", *case.split()),
+    )
+    assert new.result.objective == pytest.approx(old.result.objective)
+    assert new.seconds <= 1.2 * old.seconds
+
+
+def test_two_threads_are_faster_by_three_fifths(tmp_path):
+    def on(threads):
+        return lambda: solve(tmp_path / "plan.json", "feeder36", "--scenarios", 2000, "--threads", threads)
+
+    one, two = in_turns("feeder36 with 2,000 scenarios, on one thread and two", on(1), on(2))
+    assert (one.result.objective, one.result.work) == (two.result.objective, two.result.work)
+    assert one.seconds >= 1.6 * two.seconds
+
+
+@pytest.mark.parametrize("grown", ["scenarios", "nodes"])
+def test_ten_times_the_size_takes_at_most_ten_times_as_much(tmp_path, grown):
+    sizes = {"nodes": 120, "scenarios": 10}
+    damage = {"failures": 40, "sites": 20, "ders": 6, "repair_work": 2, "grid_return": 8, "periods": 40}
+    for name, size in ("small", sizes), ("large", sizes | {grown: 10 * sizes[grown]}):
+        dnres.save(generate(name, varied=False, crews=4, **damage, **size), tmp_path / name)
+    small, large = in_turns(
+        f"To a gap of 10%, before and after ten times the {grown}",
+        lambda: solve(tmp_path / "plan.json", tmp_path / "small", "--gap", 0.1, "--threads", 2),
+        lambda: solve(tmp_path / "plan.json", tmp_path / "large", "--gap", 0.1, "--threads", 2),
+    )
+    assert large.seconds <= 10 * small.seconds
+    assert large.megabytes <= 10 * small.megabytes
+
+
+@pytest.mark.parametrize("name", ["field33", "ties-2", "laura-69"])
+def test_search_beats_highs_and_scip_on_the_strongest_milp(tmp_path, name):
+    pytest.importorskip("pyscipopt")
+
+    def milp(solver):
+        options = "--method", "extensive", "--solver", solver, "--time-limit", SOLVER_SECONDS
+        return solve(tmp_path / f"{solver}.json", name, *options)
+
+    ours = [solve(tmp_path / "plan.json", name) for _ in range(3)]
+    whole, own = median(run.seconds for run in ours), median(run.result.seconds for run in ours)
+    print(f"\n{name}: search takes {whole:.2f} s as a command, and {own:.2f} s without start-up")
+    with ThreadPoolExecutor(2) as cores:
+        for run in cores.map(milp, ["highs", "scip"]):
+            ratios = f"{run.seconds / whole:.0f} and {run.result.seconds / own:.0f} times"
+            print(f"  {run.result.solver}: {run.result.status}, gap {run.result.gap}, {ratios}")
+            assert (run.result.bound or 0) <= ours[0].result.objective * (1 + 1e-6)
+            assert ours[0].result.bound <= run.result.objective * (1 + 1e-6)
+            assert run.seconds > whole
