@@ -18,7 +18,7 @@ GapOption = Annotated[float, Option(help="The relative gap within which a plan c
 TimeLimitOption = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop then, with the best plan and bound so far.")
 ]
-ThreadsOption = Annotated[int, Option(help="Threads for the MILP solver.")]
+ThreadsOption = Annotated[int, Option(help="Threads for the search, or for the MILP solver.")]
 SeedOption = Annotated[int, Option(help="Seeds the sampling, the solver and random choices.")]
 ScenariosOption = Annotated[
     int | None, Option(metavar="N", help="Sample N scenarios from the failure probabilities.")

@@ -22,7 +22,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _TEXTS = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-_SOURCES = zlib.crc32(b"".join(text for text in _TEXTS if b"@kernel" in text or b"@inner_kernel" in text))
+_MARKS = b"@kernel", b"@inner_kernel", b"intrinsic("
+_SOURCES = zlib.crc32(b"".join(text for text in _TEXTS if any(mark in text for mark in _MARKS)))
 
 
 def kernel(function: _Function) -> _Function:

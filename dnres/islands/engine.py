@@ -53,7 +53,7 @@ class Engine:
         self.knapsacks = Knapsacks(feeder, self.threads, monitor, self.work)
         self.scheduler = Scheduler(self.board, space, self.knapsacks)
         self.bounds = ScenarioBounds(space, monitor, self.work)
-        room = _BLOCK_CACHE_BYTES // (20_000 + 40 * len(feeder.line_ids))
+        room = _BLOCK_CACHE_BYTES // (20_000 + (40 + 100 * bool(instance.ties)) * len(feeder.line_ids))
         alike = lru_cache(maxsize=room)(lambda damage: Blocks(feeder, damage))
         self.blocks: Callable[[Scenario], Blocks] = lru_cache(maxsize=room)(
             lambda scenario: alike(Damage.of(feeder, scenario))
@@ -100,8 +100,20 @@ class Engine:
         return self.floors.pooled(Family.of_all(self.feeder).capacity) * self._periods_off_grid
 
     @cached_property
-    def relaxation(self) -> Relaxation:
-        return Relaxation(self.knapsacks, [self.blocks(scenario) for scenario in self.instance.scenarios])
+    def epochs(self) -> int:
+        """Of all scenarios."""
+        return sum(len(self.blocks(scenario).epochs().periods) for scenario in self.instance.scenarios)
+
+    @cached_property
+    def relaxation(self) -> Relaxation | None:
+        """None if the monitor said stop."""
+        scenarios = []
+        for blocks in map(self.blocks, self.instance.scenarios):
+            if self.monitor.should_stop():
+                return None
+            blocks.spanning  # noqa: B018  # The slow part, found here between polls.
+            scenarios.append(blocks)
+        return Relaxation(self.knapsacks, scenarios)
 
     def floor(self, placement: Placement, enough: float = math.inf) -> float:
         """A bound, with voltage, on every period without the grid, in every scenario of the instance."""

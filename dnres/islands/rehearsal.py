@@ -17,6 +17,7 @@ def rehearse() -> None:
     engine = Engine(replace(plain, ders=ders), Monitor())
     layout = engine.layout(engine.instance.scenarios[0], (0, 1))
     engine.scheduler.solve(layout, effort=0)
+    assert engine.relaxation
     ascent = Ascent(engine.relaxation, engine.floors, Family.of_all(engine.feeder))
     ascent.climb(ascent.start(), 0, 1)
     orders = Orders(layout)

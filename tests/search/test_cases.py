@@ -193,3 +193,19 @@ def test_ders_too_short_of_reactive_power_stay_in_the_depot():
     result = dnres.solve({**feeder, "ders": [{**der, "q_max": 0.2} for der in feeder["ders"]]})
     assert (result.status, result.allocation) == ("optimal", {})
     assert result.work["allocations_evaluated"] == 1
+
+
+def test_many_outlets_each_with_a_der_and_no_damage():
+    nodes = range(1, 41)
+    document = {
+        **EXAMPLE,
+        "substation": 0,
+        "lines": [{**EXAMPLE["lines"][0], "id": node, "from": 0, "to": node} for node in nodes],
+        "loads": [{**EXAMPLE["loads"][0], "node": node} for node in nodes],
+        "sites": [{"node": node, "cost": 0} for node in nodes],
+        "ders": [{**EXAMPLE["ders"][0], "id": f"G{node}"} for node in nodes],
+        "der_budget": len(nodes),
+        "scenarios": [{"id": "calm", "failed": []}],
+    }
+    result = dnres.evaluate(document, {f"G{node}": node for node in nodes})
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))

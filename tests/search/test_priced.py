@@ -158,6 +158,16 @@ def test_pricing_and_local_search_change_no_optimum(instance, limits):
     assert at_most(np.array([point.bound or 0 for point in result.trace]), reference + 1e-3)
 
 
+@pytest.mark.parametrize("cost", [1e-300, 1e-15, 1e-9])
+def test_a_price_lost_in_rounding_changes_no_optimum(cost):
+    document = dnres.load("example4").to_dict()
+    document["loads"][0]["control_cost"] = cost
+    with shrunk(NOTHING_LISTED):
+        priced = dnres.solve(document)
+    assert priced.work["priced_periods"]
+    assert priced.objective == pytest.approx(BruteForce(dnres.load(document)).optimum())
+
+
 @pytest.mark.parametrize("limit", [(frontier, "_MOST_BYTES", 0), (branches, "_MOST_FEES", 0)])
 @settings(max_examples=15)
 @given(instance=any_instances(max_nodes=9, max_ders=3, max_sites=4))

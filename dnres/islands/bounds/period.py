@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dnres.islands.bounds.lanes import LANES, NEVER, Cells, convolve, lowest, shift
 from dnres.islands.compiled import ZERO, Floats, Ints, inner_kernel, kernel
@@ -51,7 +52,7 @@ class Fleet(NamedTuple):
 class Ground(NamedTuple):
     """One scenario. Groups, edges and trees are as in `Spanning`."""
 
-    trees: Ints
+    trees: NDArray[np.int32]
     work: Ints
     surplus: Floats
     """By group and lane."""

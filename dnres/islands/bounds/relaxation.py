@@ -66,7 +66,7 @@ class Relaxation:
     def __init__(self, shared: Knapsacks, scenarios: Sequence[Blocks]) -> None:
         self.shared, feeder = shared, shared.feeder
         fleet = feeder.capacity[: feeder.instance.der_budget].sum()
-        self._lanes = blend_lanes(feeder.prices, feeder.surplus.sum(axis=0), fleet, LANES)
+        self._lanes = blend_lanes(feeder.prices, feeder.surplus.sum(axis=0), feeder.p.sum(), fleet, LANES)
         self._first = np.array([twins.start for twins in feeder.twins], np.int64)
         capacity = feeder.capacity[self._first]
         unit = max(capacity.min(initial=np.inf), feeder.capacity.sum() / _MOST_TAGS)
@@ -136,6 +136,9 @@ class Relaxation:
         rewards[self._late] = lasting
         rewards[self._early] -= lasting
         rewards /= self._edge_periods
+        # The knapsack's integers would hide it, and the bound would be wrong.
+        if not all(np.isfinite(part.sum()) for part in (self._lanes, fees, rewards)):
+            raise FloatingPointError("a price of the search is not finite")
         values, taken, repaired = np.empty(len(self.periods)), np.zeros(fees.shape), np.zeros(len(rewards))
         site_tables = 2 * fleet.fixed.size
 

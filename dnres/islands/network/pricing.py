@@ -56,8 +56,8 @@ def price_loads(segments: Segments, ranks: Ints, excess: Floats) -> tuple[Floats
     return active.copy(), surplus.sum(axis=1)
 
 
-def blend_lanes(prices: Floats, surplus: Floats, capacity: float, count: int) -> Floats:
-    """`count` columns of weights over the lanes, given all loads' `surplus`. A blend of lanes is a lane too.
+def blend_lanes(prices: Floats, surplus: Floats, demand: float, capacity: float, count: int) -> Floats:
+    """`count` columns of weights over the lanes, given the sums over all loads. A blend is a lane too.
 
     The first is lane 0. Up to half are the lanes that best price the whole feeder at various capacities. The
     rest lie between those, since a knapsack that may choose its islands gains from every gap between prices.
@@ -65,7 +65,6 @@ def blend_lanes(prices: Floats, surplus: Floats, capacity: float, count: int) ->
     active = 1 + int(np.argmax(np.append(np.diff(prices), -1) < 0))  # Lanes that price reactive power follow.
     if active == 1:
         return np.eye(len(prices))[:, [0] * count]
-    demand = (surplus[0] - surplus[1]) / prices[1]
     sizes = np.append(np.linspace(demand / 16, demand, 31), [capacity] * 8)
     values, chosen = sizes[:, None] * prices + surplus, [0, active - 1]
     while len(chosen) < count // 2 + 2:
@@ -81,9 +80,11 @@ def blend_lanes(prices: Floats, surplus: Floats, capacity: float, count: int) ->
     typical = surplus[0] / demand / 2
     while len(grid) + len(reactive) < count:
         points = np.array(grid)
-        drawn = -np.diff(np.interp(points, prices[:active], surplus[:active])) / np.diff(points)
+        lost = -np.diff(np.interp(points, prices[:active], surplus[:active]))
+        drawn = np.minimum(lost / np.maximum(np.diff(points), 1e-9 * typical), demand)
         at = int(np.argmax(np.diff(np.log(points + typical)) * drawn**2))
-        grid.insert(at + 1, math.sqrt((grid[at] + typical) * (grid[at + 1] + typical)) - typical)
+        middle = math.sqrt((grid[at] + typical) * (grid[at + 1] + typical)) - typical
+        grid.insert(at + 1, min(max(middle, grid[at]), grid[at + 1]))
     lanes = np.eye(len(prices))
     blends = np.array([np.interp(grid, prices[:active], lane[:active]) for lane in lanes])
     return np.column_stack([blends, lanes[:, reactive]])

@@ -8,11 +8,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dnres.islands.compiled import Floats, Ints
 from dnres.islands.network.zones import Zones
 
 _MOST_TREES = 256
+_MOST_STEPS = 40_000
+"""Trees times zones, which sets both their memory and a bound's time."""
 
 Edge = tuple[int, int, int]
 """Both ends, the lower first, and the work."""
@@ -24,7 +27,7 @@ class Spanning(NamedTuple):
     of_zone: Ints
     work: Ints
     """By edge."""
-    trees: Ints
+    trees: NDArray[np.int32]
     """By tree, rows of a group, its parent and the edge between, each child before its parent.
 
     The edge is -1 where there is none. An edge outside the tree leads to a last, empty group.
@@ -43,10 +46,11 @@ class Spanning(NamedTuple):
 def span(zones: Zones) -> Spanning:
     """Edges are taken as repaired for free, which can only help, until few enough trees are left."""
     of_zone = np.arange(len(zones.parent))
+    most_trees = min(_MOST_TREES, 1 + _MOST_STEPS // len(of_zone))
     while True:
         edges, groups = _between(of_zone, zones), int(of_zone.max()) + 1
         loops, chords = _loops(edges, groups)
-        if not (contracted := _to_contract([edges[edge] for edge, _ in loops])):
+        if not (contracted := _to_contract([edges[edge] for edge, _ in loops], most_trees)):
             break
         merged = np.arange(groups)
         for one, other, _ in contracted:
@@ -54,7 +58,7 @@ def span(zones: Zones) -> Spanning:
         of_zone = np.unique(merged[of_zone], return_inverse=True)[1]
     trees = [_steps(edges, groups, left_out) for left_out in _cotrees(loops, chords)]
     work = np.array([work for _, _, work in edges], np.int64)
-    return Spanning(of_zone, work, np.array(trees, np.int64).reshape(len(trees), len(trees[0]), 3))
+    return Spanning(of_zone, work, np.array(trees, np.int32).reshape(len(trees), len(trees[0]), 3))
 
 
 def _between(of_zone: Ints, zones: Zones) -> list[Edge]:
@@ -83,7 +87,7 @@ def _loops(edges: list[Edge], groups: int) -> tuple[list[tuple[int, int]], int]:
     return sorted(masks.items()), len(chords)
 
 
-def _to_contract(looped: list[Edge]) -> list[Edge]:
+def _to_contract(looped: list[Edge], most_trees: int) -> list[Edge]:
     """By Kirchhoff, contracting an edge leaves the share of the trees that is its effective resistance."""
     if not looped:
         return []
@@ -95,7 +99,7 @@ def _to_contract(looped: list[Edge]) -> list[Edge]:
     steps = _steps(list(zip(one.tolist(), other.tolist(), one.tolist(), strict=True)), len(laplacian), ())
     roots = [0, *(group for group, _, edge in steps if edge < 0)]
     laplacian[roots, roots] += 1
-    if (excess := np.linalg.slogdet(laplacian)[1] - np.log(_MOST_TREES + 0.5)) < 0:
+    if (excess := np.linalg.slogdet(laplacian)[1] - np.log(most_trees + 0.5)) < 0:
         return []
     inverse = np.linalg.inv(laplacian)
     share = inverse[one, one] + inverse[other, other] - 2 * inverse[one, other]

@@ -157,7 +157,8 @@ def find_regions(store: Storage, net: Network, homes: Ints, count: int, horizon:
     """
     blocks, regions, most = len(net.closure), ZERO + 1, net.offered[horizon - 1]
     top, members = np.empty(blocks, np.int64), np.empty(blocks, np.int64)
-    slots = min(len(store.table), 16 << min(net.failures, 30))
+    # Each repair makes at most one new region, and the table must never fill.
+    slots = min(len(store.table), max(16 << min(net.failures, 30), 256))
     for at in range(count):
         state = store.order[at]
         passes = stays = False

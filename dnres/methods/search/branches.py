@@ -15,6 +15,7 @@ _MOST_LISTED_SITES = 8_000_000
 """Placements times DERs in one array."""
 _REACH_BOUNDS_FIRST, _REACH_BOUNDS_LATER = 60_000, 2_000
 """For each scenario, the reach bounds that cost as much as pricing a family from the start, or once more."""
+_SAMPLE = 50
 _MOST_FEES = 16_000_000
 _FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 2430, 100
 _AGE_AFTER_SPLIT = 4
@@ -39,8 +40,8 @@ class Branch:
         family, feeder, priced = self.family, engine.feeder, self.priced
         listable = family.count() * len(feeder.ders) <= _MOST_LISTED_SITES
         if family.count() == 1 or (listable and self._cheaper_to_list(engine)):
-            return self._listed(engine, incumbent)
-        if len(engine.relaxation.periods) * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
+            return [self] if engine.monitor.should_stop() else self._listed(engine, incumbent)
+        if engine.epochs * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
             halves = [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
             return self._listed(engine, incumbent) if listable else halves
         if priced is None or self.steps:
@@ -59,9 +60,10 @@ class Branch:
         counts = {places: self.family.count(places) for places in range(engine.feeder.unplaced + 1)}
         reach_bounds = (
             counts[len(set(blocks.site_block[:-1].tolist()))] * engine.bounds.trees(blocks)
-            for blocks in map(engine.blocks, scenarios[:50])
+            for blocks in map(engine.blocks, scenarios[:_SAMPLE])
+            if not engine.monitor.should_stop()
         )
-        return sum(reach_bounds) <= most * len(scenarios[:50])
+        return sum(reach_bounds) <= most * len(scenarios[:_SAMPLE])
 
     def _listed(self, engine: Engine, incumbent: float) -> list[Ranking]:
         rows = self.family.rows()
@@ -76,6 +78,8 @@ class Branch:
         return Ranking.of(rows, floors, bounds, self.bound, incumbent, False)
 
     def _climbed(self, engine: Engine, incumbent: float) -> Branch:
+        if engine.relaxation is None:
+            return self
         ascent = Ascent(engine.relaxation, engine.floors, self.family)
         prices, age = (self.priced.prices, self.priced.age) if self.priced else (ascent.start(), 0)
         if (priced := ascent.climb(prices, age, self.steps)) is None:

@@ -32,6 +32,7 @@ class Queue(Generic[_Item]):
         return self._entries[0][0] if self._entries else math.inf
 
     def push(self, item: _Item, inherited: float, incumbent: float) -> None:
+        assert not math.isnan(item.bound), "it would be dropped unproven"
         if (bound := max(item.bound, inherited)) < incumbent:
             heapq.heappush(self._entries, (bound, -next(self._order), item))
             self.size += item.size
