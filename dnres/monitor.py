@@ -21,6 +21,8 @@ class Monitor:
     def __init__(self, time_limit: float | None = None, on_progress: ProgressCallback | None = None) -> None:
         self.time_limit = math.inf if time_limit is None else time_limit
         self.interrupted = False
+        self.cramped = False
+        """Whether the time limit leaves too little room to write out a plan that repairs everything."""
         self.trace: list[TracePoint] = []
         self.build_seconds = 0.0
         self._on_progress = on_progress
@@ -40,7 +42,17 @@ class Monitor:
 
     def reserve(self, seconds: float) -> None:
         """Stop this much early, or at half time, to leave room for writing out and verifying a large plan."""
+        self.cramped = seconds > max(self.time_limit / 2, 2)
         self.time_limit -= min(seconds, self.time_limit / 2)
+
+    @contextmanager
+    def allowing(self, share: float) -> Iterator[None]:
+        """Within the block, say stop once this share of the remaining time has passed."""
+        limit, self.time_limit = self.time_limit, min(self.time_limit, self.elapsed + share * self.remaining)
+        try:
+            yield
+        finally:
+            self.time_limit = limit
 
     @contextmanager
     def compiling(self) -> Iterator[None]:

@@ -77,6 +77,15 @@ class Appraisal:
             self.timelines[at], total = found, total + weights[at] * (found.cost - hope)
         return self.cost < cutoff
 
+    def sketch(self) -> None:
+        """Schedule every scenario quickly. Under a time limit each gets its share, and may end early."""
+        engine, scenarios = self.engine, self.engine.instance.scenarios
+        for at, scenario in enumerate(scenarios):
+            if engine.monitor.should_stop():
+                return
+            with engine.monitor.allowing(1 / (1.2 * (len(scenarios) - at))):
+                self.timelines[at] = engine.scheduler.sketch(engine.layout(scenario, self.placement))
+
     def refine(self, cutoff: float = math.inf) -> None:
         """Stop early if the bound reaches `cutoff`, or time runs out."""
         engine, bound = self.engine, self.bound
@@ -128,7 +137,8 @@ class Appraisal:
         self._final = [False] * len(self.lowers)
 
     def plan(self) -> Plan:
-        pairs = zip(self.timelines, self.engine.instance.scenarios, strict=True)
-        schedules = [timeline.schedule(scenario) for timeline, scenario in pairs if timeline]
+        monitor, pairs = self.engine.monitor, zip(self.timelines, self.engine.instance.scenarios, strict=True)
+        write = Timeline.literal_schedule if monitor.cramped and monitor.should_stop() else Timeline.schedule
+        schedules = [write(timeline, scenario) for timeline, scenario in pairs if timeline]
         assert len(schedules) == len(self.timelines), "the cost is not finite"
         return Plan(self.engine.feeder.allocation(self.placement), schedules)

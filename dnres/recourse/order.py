@@ -22,8 +22,9 @@ _EFFORT = 1
 class OrderRecourse(GreedyRecourse):
     def timeline(self, layout: Layout) -> Timeline | None:
         orders = Orders(layout)
-        self.engine.work["moves"] += _SWEEPS * len(orders)
-        return follow(layout, self.engine.board, orders.improve(orders.by_ratio(), _SWEEPS)[1], _EFFORT)
+        sweeps = orders.affordable(_SWEEPS)
+        self.engine.work["moves"] += sweeps * len(orders)
+        return follow(layout, self.engine.board, orders.improve(orders.by_ratio(), sweeps)[1], _EFFORT)
 
     def bound(self, layout: Layout, scenario: Scenario) -> float:
         """The copper plate's, lifted by the voltage floor, which holds only for the instance's scenarios."""

@@ -105,7 +105,10 @@ def _to_contract(looped: list[Edge], most_trees: int) -> list[Edge]:
     share = inverse[one, one] + inverse[other, other] - 2 * inverse[one, other]
     # Rounded, so that ties fall the same way on every machine. The substation is never merged.
     order = np.argsort(np.round(np.log(share) / np.maximum(rows[:, 2], 1), 6), kind="stable").tolist()
-    return [looped[at] for at in order if looped[at][0]][: 1 + int(excess / 3)]
+    order = [at for at in order if looped[at][0]]
+    # Several at once save time, as long as they stay well short of the excess.
+    count = max(int(excess / 3), int(np.cumsum(-np.log(share[order])).searchsorted(min(excess / 2, 0.5))))
+    return [looped[at] for at in order[: 1 + count]]
 
 
 def _cotrees(loops: list[tuple[int, int]], needed: int) -> list[tuple[int, ...]]:

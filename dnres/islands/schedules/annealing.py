@@ -115,20 +115,25 @@ def _way(edges: Ints, toward: Ints, source: int, zone: int, position: Ints, at: 
 
 
 @kernel
-def order_by_ratio(course: Course, order: Ints) -> None:
-    """Again and again, take the whole way from a source to a zone that gains most for its work."""
+def order_by_ratio(course: Course, order: Ints, stride: int) -> None:
+    """Again and again, take the whole way from a source to a zone that gains most for its work.
+
+    Each time only one way in `stride` is judged afresh, and then whichever leads, until a fresh one does.
+    """
     edges, clock, sets, rows, track, undo, toward, routes = course
-    count, at = len(edges), ZERO
+    count, at, picks = len(edges), ZERO, 0
     position, way = np.empty(count, np.int64), np.empty(count, np.int64)
+    ratios, judged = np.empty(len(sets) * ROUTES), np.empty(len(sets) * ROUTES, np.int64)
     for edge in range(count):
         position[edge] = count
     while at < count:
-        best, best_zone, best_source = -np.inf, 0, -1
-        for zone in range(len(sets)):
-            for route in range(ROUTES):
+        best, due, step = 0, picks % stride, stride if picks else 1
+        while True:
+            for entry in range(due, len(ratios), step):
+                zone, route = divmod(entry, ROUTES)
                 length = _way(edges, toward, routes[zone, route], zone, position, at, way)
-                for step in range(length):
-                    _join(edges, clock, sets, rows, track, undo, way[length - 1 - step], at + step)
+                for taken in range(length):
+                    _join(edges, clock, sets, rows, track, undo, way[length - 1 - taken], at + taken)
                 _rewind(sets, undo, at, at + length)
                 done = int(track[at + length, _DONE])
                 gain = track[at + length, _LIVE] - track[at, _LIVE] if clock[-1, 1] else 0.0
@@ -136,9 +141,15 @@ def order_by_ratio(course: Course, order: Ints) -> None:
                     gain = track[at + length, _OFF_GRID] - track[at, _OFF_GRID] + 1e-3 * gain
                 # The small constant prefers short ways where nothing gains yet.
                 ratio = (gain + 1e-9 * track[at, _LIVE]) / max(done - track[at, _DONE], 1.0)
-                if length and ratio > best:
-                    best, best_zone, best_source = ratio, zone, routes[zone, route]
-        length = _way(edges, toward, best_source, best_zone, position, at, way)
+                ratios[entry], judged[entry] = ratio if length else -np.inf, picks
+            for entry in range(len(ratios)):
+                if entry == 0 or ratios[entry] > ratios[best]:
+                    best = entry
+            if judged[best] == picks:
+                break
+            due, step = best, len(ratios)
+        zone, route = divmod(best, ROUTES)
+        length, picks = _way(edges, toward, routes[zone, route], zone, position, at, way), picks + 1
         for edge in range(count if length == 0 else 0):
             if position[edge] == count:
                 way[0], length = edge, 1

@@ -15,6 +15,9 @@ from dnres.islands.schedules.annealing import ROUTES, Course, anneal, find_ways,
 from dnres.islands.schedules.timeline import Stage, Timeline, solve_stage
 
 _MOST_CLOCK_TICKS = 100_000
+_RATIO_SQUARES = 5_000
+_MOST_JOINS = 8_000_000
+"""Sweeps times the square of an order's length, at a few lanes: about half a second, between polls."""
 _HEAT = 0.3
 """To start with, a loss of this share of a zone's mean value is often accepted."""
 
@@ -50,9 +53,15 @@ class Orders:
     def __len__(self) -> int:
         return len(self._links)
 
+    def affordable(self, sweeps: int) -> int:
+        """So many sweeps, or as many as one call of `improve` should make."""
+        return min(
+            sweeps, 1 + _MOST_JOINS * 16 // ((len(self) + 10) ** 2 * (self._course.rows.shape[1] + 10))
+        )
+
     def by_ratio(self) -> list[int]:
         order = np.empty(len(self), np.int64)
-        order_by_ratio(self._course, order)
+        order_by_ratio(self._course, order, 1 + len(self) ** 2 // _RATIO_SQUARES)
         return list(self._links[order].tolist())
 
     def improve(

@@ -59,7 +59,7 @@ class Scheduler:
                 return bracket
         orders = Orders(layout)
         order = orders.by_ratio()
-        sweeps = _FIRST_SWEEPS * 4 ** min(effort, _LAST_USEFUL_EFFORT)
+        sweeps = 0 if self._should_stop() else orders.affordable(_FIRST_SWEEPS * 4**effort)
         self.work["moves"] += sweeps * len(orders)
         best = cheaper(
             bracket.timeline, follow(layout, self.board, orders.improve(order, sweeps)[1], effort, floor)
@@ -69,6 +69,11 @@ class Scheduler:
             best = cheaper(best, follow(layout, self.board, order, effort, floor))
         closed = best is not None and best.cost <= bracket.lower * (1 + 1e-9)
         return Bracket(bracket.lower, best, closed or effort >= _LAST_USEFUL_EFFORT)
+
+    def sketch(self, layout: Layout) -> Timeline | None:
+        """A schedule at the least expense, and no bound."""
+        self.work["subproblems"] += 1
+        return follow(layout, self.board, [] if self._should_stop() else Orders(layout).by_ratio(), 0)
 
     def hold(self, layout: Layout, hurry: bool) -> Timeline | None:
         """Repair nothing, and in a `hurry` run no DER: the schedule for when time has run out."""

@@ -12,6 +12,7 @@ from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
 from dnres.islands.network.feeder import Placement
 from dnres.islands.network.placements import Family
+from dnres.islands.schedules.graph import fits_masks
 from dnres.islands.siting import promising_placement
 from dnres.methods.search.branches import Branch
 from dnres.methods.search.improvement import Improvement
@@ -69,7 +70,12 @@ class Frontier:
         engine = self.engine
         self._report()
         first = Appraisal(engine, promising_placement(engine), np.zeros(len(engine.instance.scenarios)))
-        self._refine(first, math.inf)
+        if all(fits_masks(engine.blocks(scenario)) for scenario in engine.instance.scenarios[:5]):
+            self._refine(first, math.inf)
+        else:
+            first.sketch()
+            first.fill_in()
+            self._offer(first)
         # Unless that settles it, its family still covers it, under bounds that may rise faster than its own.
         if first.final:
             self._file(first, self.bound)

@@ -12,8 +12,6 @@ from dnres.islands.siting import promising_neighbours
 
 _FIRST_SWEEPS, _FIRST_NEIGHBOURS = 150, 12
 _LAST_LEVEL = 7
-_MOST_JOINS = 6_000_000
-"""Sweeps times the square of an order's length, in one go: about half a second."""
 _NEAR = 0.003
 """After a short annealing, a placement this close to the best plan gets a long one."""
 
@@ -75,7 +73,7 @@ class Improvement:
 
     def _anneal(self, courses: list[Orders], starts: Annealed | None, sweeps: int, heat: float) -> Annealed:
         engine = self.engine
-        lengths = [min(sweeps, 1 + _MOST_JOINS // (len(orders) + 10) ** 2) for orders in courses]
+        lengths = [orders.affordable(sweeps) for orders in courses]
 
         def anneal(at: int) -> tuple[float, list[int]]:
             orders = courses[at]
