@@ -6,6 +6,7 @@ import random
 import pytest
 
 import dnres
+from dnres.crosscheck.brute_force import BruteForce
 from dnres.instance import catalogue
 from tests.support import shared_file
 
@@ -207,5 +208,6 @@ def test_many_outlets_each_with_a_der_and_no_damage():
         "der_budget": len(nodes),
         "scenarios": [{"id": "calm", "failed": []}],
     }
-    result = dnres.evaluate(document, {f"G{node}": node for node in nodes})
-    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
+    allocation = {f"G{node}": str(node) for node in nodes}
+    result, reference = dnres.evaluate(document, allocation), BruteForce(dnres.load(document))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(reference.objective(allocation)))
