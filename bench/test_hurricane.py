@@ -38,13 +38,13 @@ def solve(benchmark, tmp_path):
     ],
 )
 def test_gap(solve, name, gap, seconds):
-    result = solve(name, "--gap", gap, "--time-limit", seconds - 2, seconds=seconds, megabytes=4000)
+    result = solve(name, "--gap", gap, "--time-limit", seconds - 4, seconds=seconds, megabytes=4000)
     assert result.gap <= gap
     assert result.bound <= catalogue()[name].best
 
 
 def test_a_good_plan_early(solve):
-    result = solve("field123", "--time-limit", 14, seconds=15.5)
+    result = solve("field123", "--time-limit", 12, seconds=15)
     assert result.objective <= 1.01 * catalogue()["field123"].best
 
 
