@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from dnres.report.plan.summary import PlanSummary
 
 _JOBS_SHOWN_UNASKED = 60
-_COMPARISON_SECONDS = 0.5
+_LEAST_COMPARISON_SECONDS, _MOST_COMPARISON_SECONDS = 0.5, 5.0
 """For the cost with no generators, or a quarter of the solve's time if that is more."""
 
 
@@ -128,8 +128,8 @@ class Planning:
         """The whole command may pass its time limit by a tenth and 2 s, of which starting up takes some."""
         if self._interrupted:
             return 0.0
-        wanted, limit = max(_COMPARISON_SECONDS, self.result.seconds / 4), self.result.options.time_limit
-        if limit is not None:
+        wanted = min(max(_LEAST_COMPARISON_SECONDS, self.result.seconds / 4), _MOST_COMPARISON_SECONDS)
+        if (limit := self.result.options.time_limit) is not None:
             wanted = min(wanted, 1.08 * limit + 0.5 - (time.monotonic() - self._started) - self._finishing)
         # However soon it stops, a plan must be put together and verified, as the first one was.
         return wanted if wanted > 2 * self._finishing else 0.0
