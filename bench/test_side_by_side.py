@@ -89,11 +89,12 @@ def test_ten_times_the_size_takes_at_most_ten_times_as_much(tmp_path, grown):
     sizes = {"nodes": 120, "scenarios": 10}
     damage = {"failures": 40, "sites": 20, "ders": 6, "repair_work": 2, "grid_return": 8, "periods": 40}
     for name, size in ("small", sizes), ("large", sizes | {grown: 10 * sizes[grown]}):
-        dnres.save(generate(name, varied=False, crews=4, **damage, **size), tmp_path / name)
+        dnres.save(generate(name, impedance=0.05, capacity=0.5, crews=4, **damage, **size), tmp_path / name)
+    options = "--gap", 0.05, "--threads", 2, "--time-limit", 40
     small, large = in_turns(
-        f"To a gap of 10%, before and after ten times the {grown}",
-        lambda: solve(tmp_path / "plan.json", tmp_path / "small", "--gap", 0.1, "--threads", 2),
-        lambda: solve(tmp_path / "plan.json", tmp_path / "large", "--gap", 0.1, "--threads", 2),
+        f"To a gap of 5%, before and after ten times the {grown}",
+        lambda: solve(tmp_path / "plan.json", tmp_path / "small", *options),
+        lambda: solve(tmp_path / "plan.json", tmp_path / "large", *options),
     )
     assert large.seconds <= 10 * small.seconds
     assert large.megabytes <= 10 * small.megabytes
