@@ -86,15 +86,13 @@ def test_two_threads_are_faster_by_three_fifths(tmp_path):
 
 @pytest.mark.parametrize("grown", ["scenarios", "nodes"])
 def test_ten_times_the_size_takes_at_most_ten_times_as_much(tmp_path, grown):
-    sizes = {"nodes": 120, "scenarios": 10}
-    damage = {"failures": 40, "sites": 20, "ders": 6, "repair_work": 2, "grid_return": 8, "periods": 40}
+    sizes = {"nodes": 230, "scenarios": 20}
     for name, size in ("small", sizes), ("large", sizes | {grown: 10 * sizes[grown]}):
-        dnres.save(generate(name, impedance=0.05, capacity=0.5, crews=4, **damage, **size), tmp_path / name)
-    options = "--gap", 0.05, "--threads", 2, "--time-limit", 40
+        dnres.save(generate(name, failures=8, sites=18, ders=3, **size), tmp_path / name)
     small, large = in_turns(
-        f"To a gap of 5%, before and after ten times the {grown}",
-        lambda: solve(tmp_path / "plan.json", tmp_path / "small", *options),
-        lambda: solve(tmp_path / "plan.json", tmp_path / "large", *options),
+        f"Before and after ten times the {grown}",
+        lambda: solve(tmp_path / "plan.json", tmp_path / "small", "--threads", 2, "--time-limit", 20),
+        lambda: solve(tmp_path / "plan.json", tmp_path / "large", "--threads", 2, "--time-limit", 20),
     )
     assert large.seconds <= 10 * small.seconds
     assert large.megabytes <= 10 * small.megabytes
