@@ -67,8 +67,7 @@ class Relaxation:
         self.shared, feeder = shared, shared.feeder
         fleet = feeder.capacity[: feeder.instance.der_budget].sum()
         self._lanes = blend_lanes(feeder.prices, feeder.surplus.sum(axis=0), feeder.p.sum(), fleet, LANES)
-        self._first = np.array([twins.start for twins in feeder.twins], np.int64)
-        capacity = feeder.capacity[self._first]
+        capacity = feeder.capacity[feeder.first_of_kind]
         unit = max(capacity.min(initial=np.inf), feeder.capacity.sum() / _MOST_TAGS)
         self._tag = (
             np.maximum(np.round(capacity / unit), 1).astype(np.int64)
@@ -124,7 +123,9 @@ class Relaxation:
         feeder, free = family.feeder, family.free
         top = int(self._tag @ (family.fixed.sum(axis=0) + free))
         opening = feeder.site_costs[:-1] / (periods or np.inf)
-        return Fleet(self._supply, self._tag, top, self._first, family.fixed, family.open * free, opening)
+        return Fleet(
+            self._supply, self._tag, top, feeder.first_of_kind, family.fixed, family.open * free, opening
+        )
 
     def by_group(self, values: Floats) -> Floats:
         """Replace each value, by epoch and site, with the sum over the sites of its group."""

@@ -80,6 +80,7 @@ class Feeder:
         self.der_kind = [twins.start for twins in self.twins for _ in range(twins.start, twins.stop)]
         self.fleet = np.array([twins.stop - twins.start for twins in self.twins], np.int64)
         """How many DERs there are of each kind."""
+        self.first_of_kind = np.array([twins.start for twins in self.twins], np.int64)
 
     def placement(self, allocation: Mapping[str, str]) -> Placement:
         index = {site.node: at for at, site in enumerate(self.sites)}

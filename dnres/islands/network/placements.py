@@ -49,7 +49,7 @@ class Family:
     @property
     def capacity(self) -> float:
         """The most that a member has."""
-        sizes = self.feeder.capacity[[twins.start for twins in self.feeder.twins]]
+        sizes = self.feeder.capacity[self.feeder.first_of_kind]
         return float(self.fixed.sum(axis=0) @ sizes + np.repeat(sizes, self.free)[: self.spare].sum())
 
     def count(self, places: int | None = None) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -38,32 +39,31 @@ class Branch:
 
     def split(self, engine: Engine, incumbent: float) -> list[Branch] | list[Ranking]:
         family, feeder, priced = self.family, engine.feeder, self.priced
-        listable = family.count() * len(feeder.ders) <= _MOST_LISTED_SITES
-        if family.count() == 1 or (listable and self._cheaper_to_list(engine)):
+        count = family.count()
+        listable = count * len(feeder.ders) <= _MOST_LISTED_SITES
+        if count == 1 or (listable and self._cheaper_to_list(engine)):
             return [self] if engine.monitor.should_stop() else self._listed(engine, incumbent)
         if engine.epochs * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
-            halves = [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
-            return self._listed(engine, incumbent) if listable else halves
+            if listable:
+                return self._listed(engine, incumbent)
+            return [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
         if priced is None or self.steps:
             return [self._climbed(engine, incumbent)]
-        first = np.array([twins.start for twins in feeder.twins])
-        share = np.take_along_axis(priced.shares, first + np.minimum(family.fixed, feeder.fleet - 1), axis=1)
+        next_berth = feeder.first_of_kind + np.minimum(family.fixed, feeder.fleet - 1)
+        share = np.take_along_axis(priced.shares, next_berth, axis=1)
         priced = replace(priced, age=min(priced.age, _AGE_AFTER_SPLIT))
         parts = family.split(np.minimum(share, 1 - share) + share / 10)
         return [Branch(self.bound, part, priced, _STEPS_AFTER_SPLIT) for part in parts[::-1]]
 
     def _cheaper_to_list(self, engine: Engine) -> bool:
-        most, scenarios = (
-            _REACH_BOUNDS_LATER if self.priced else _REACH_BOUNDS_FIRST,
-            engine.instance.scenarios,
-        )
-        counts = {places: self.family.count(places) for places in range(engine.feeder.unplaced + 1)}
+        most = _REACH_BOUNDS_LATER if self.priced else _REACH_BOUNDS_FIRST
+        sample, count = engine.instance.scenarios[:_SAMPLE], cache(self.family.count)
         reach_bounds = (
-            counts[len(set(blocks.site_block[:-1].tolist()))] * engine.bounds.trees(blocks)
-            for blocks in map(engine.blocks, scenarios[:_SAMPLE])
+            count(len(set(blocks.site_block[:-1].tolist()))) * engine.bounds.trees(blocks)
+            for blocks in map(engine.blocks, sample)
             if not engine.monitor.should_stop()
         )
-        return sum(reach_bounds) <= most * len(scenarios[:_SAMPLE])
+        return sum(reach_bounds) <= most * len(sample)
 
     def _listed(self, engine: Engine, incumbent: float) -> list[Ranking]:
         rows = self.family.rows()
