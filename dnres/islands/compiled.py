@@ -20,10 +20,15 @@ ZERO = cast(int, np.int64(0))
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _TEXTS = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _MARKS = b"@kernel", b"@inner_kernel", b"intrinsic("
 _SOURCES = zlib.crc32(b"".join(text for text in _TEXTS if any(mark in text for mark in _MARKS)))
+
+
+def _settings(function: Callable[..., Any]) -> dict[str, Any]:
+    # Counting references to arrays can take half of a kernel's time. Only one that calls np.empty needs to.
+    allocates = "empty" in function.__code__.co_names
+    return {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
 
 
 def kernel(function: _Function) -> _Function:
@@ -31,11 +36,11 @@ def kernel(function: _Function) -> _Function:
     # numba checks only a function's own file, and would keep stale copies of the kernels that it calls.
     function.__qualname__ += f"_{_SOURCES:08x}"
     try:
-        return cast(_Function, numba.njit(cache=True, **_SETTINGS)(function))
+        return cast(_Function, numba.njit(cache=True, **_settings(function))(function))
     except RuntimeError:  # No folder is writable.
-        return cast(_Function, numba.njit(**_SETTINGS)(function))
+        return cast(_Function, numba.njit(**_settings(function))(function))
 
 
 def inner_kernel(function: _Function) -> _Function:
     """Only kernels may call it: it has no Python wrapper, which saves compiling one."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function))
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_settings(function))(function))

@@ -15,6 +15,7 @@ from dnres.islands.bounds import relaxation
 from dnres.islands.bounds.priced import Ascent, busy_bound
 from dnres.islands.engine import Engine
 from dnres.islands.network import spanning
+from dnres.islands.network.feeder import Feeder
 from dnres.islands.network.placements import Family
 from dnres.methods.search import branches, frontier
 from dnres.monitor import Monitor
@@ -52,8 +53,36 @@ def some_family(feeder, rng):
     family = Family.of_all(feeder)
     for _ in range(rng.integers(4)):
         if family.count() > 1:
-            family = family.split(rng.random(family.open.shape))[rng.integers(2)]
+            parts = [part for part in some_split(family, rng) if len(part.rows())]
+            family = parts[rng.integers(len(parts))]
     return family
+
+
+def some_split(family, rng):
+    sites = np.flatnonzero(family.choices.any(axis=1) & ~family.fixed.any(axis=1))
+    if len(sites) and rng.integers(2):
+        return family.split_site(rng.choice(sites))
+    return family.split(rng.random(family.open.shape))
+
+
+@settings(max_examples=60)
+@given(any_instances(max_nodes=8, max_ders=4, max_sites=4), seeds)
+def test_the_parts_of_a_split_hold_each_member_once(instance, seed):
+    rng = np.random.default_rng(seed)
+    family = some_family(Feeder(instance), rng)
+    if family.count() > 1:
+        rows = [row for part in some_split(family, rng) for row in part.rows().tolist()]
+        assert sorted(rows) == sorted(family.rows().tolist())
+
+
+def test_a_site_that_must_have_a_der_adds_its_cost_to_the_bound():
+    sites = [{"node": "1", "cost": 0}, {"node": "3", "cost": 5000}]
+    engine = Engine(dnres.replace(dnres.load("example4"), sites=sites), Monitor())
+    whole, bounds = Family.of_all(engine.feeder), []
+    for family in whole, whole.split_site(engine.feeder.placement({"large": "3"})[0])[0]:
+        ascent = Ascent(engine.relaxation, engine.floors, family)
+        bounds.append(ascent.climb(ascent.climb(ascent.start(), 0, 100).prices, 1, 200).bound)
+    assert bounds[1] > bounds[0] + 4000
 
 
 def priced_at_will(engine, family, rng):
@@ -102,7 +131,7 @@ def test_at_any_prices_no_member_costs_less_even_on_the_copper_plate(instance, l
     for priced in found:
         assert at_most(priced.bound, costs.min())
         assert at_most(priced.bounds(engine.feeder, rows, floors), costs)
-        assert list(priced.rounded(family)) in rows.tolist()
+        assert list(priced.rounded(family)) in Family.of_all(engine.feeder).rows().tolist()
 
 
 @settings(max_examples=100)

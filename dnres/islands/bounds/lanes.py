@@ -45,22 +45,17 @@ def _repeated(builder: Any, number: Any) -> Any:
     return _shuffled(builder, first, [0] * LANES)
 
 
-def _convolve(_typing: Any, cells: Any, out: Any, one: Any, other: Any, counts: Any, strides: Any) -> Any:
+def _offer(_typing: Any, cells: Any, out: Any, source: Any, added: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         cell = _locator(context, builder, signature, values[0])
-        (across, down), (up_one, up_other) = (cgutils.unpack_tuple(builder, pair) for pair in values[4:])
-        best = cgutils.alloca_once_value(builder, _CELL([NEVER] * LANES))
-        with cgutils.for_range(builder, down) as j:
-            rising = builder.add(values[2], builder.mul(j.index, up_one))
-            falling = builder.sub(values[3], builder.mul(j.index, up_other))
-            with cgutils.for_range(builder, across) as i:
-                terms = cell(builder.add(rising, i.index)), cell(builder.sub(falling, i.index))
-                total = builder.add(*(builder.load(term, align=4) for term in terms))
-                builder.store(_pick(builder, ">", total, builder.load(best)), best)
-        builder.store(builder.load(best), cell(values[1]), align=4)
+        addend = builder.load(cell(values[3]), align=4)
+        with cgutils.for_range(builder, values[4]) as step:
+            target, term = (cell(builder.add(start, step.index)) for start in values[1:3])
+            total = builder.add(builder.load(term, align=4), addend)
+            builder.store(_pick(builder, ">", total, builder.load(target, align=4)), target, align=4)
         return context.get_dummy_value()
 
-    return types.void(cells, *[types.int64] * 3, *[types.UniTuple(types.int64, 2)] * 2), emit
+    return types.void(cells, *[types.int64] * 4), emit
 
 
 def _shift(_typing: Any, cells: Any, out: Any, source: Any, added: Any, least: Any) -> Any:
@@ -84,11 +79,8 @@ def _lowest(_typing: Any, cells: Any, position: Any) -> Any:
     return types.int64(cells, types.int64), emit
 
 
-convolve: Callable[[Cells, int, int, int, tuple[int, int], tuple[int, int]], None] = intrinsic(_convolve)
-"""Set cell `out` to the highest sum of cells `one + i + j * strides[0]` and `other - i - j * strides[1]`.
-
-`counts` says how many values `i` and `j` take, from 0.
-"""
+offer: Callable[[Cells, int, int, int, int], None] = intrinsic(_offer)
+"""Raise each of `count` cells from `out` on to the matching one from `source` on, plus cell `added`."""
 shift: Callable[[Cells, int, int, int, int], None] = intrinsic(_shift)
 """Set cell `out` to cell `source` plus `added`, or to `least` where that is more."""
 lowest: Callable[[Cells, int], int] = intrinsic(_lowest)

@@ -15,19 +15,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dnres.islands.bounds.lanes import LANES, NEVER, Cells, convolve, lowest, shift
-from dnres.islands.compiled import ZERO, Floats, Ints, inner_kernel, kernel
+from dnres.islands.bounds.lanes import LANES, NEVER, Cells, lowest, offer, shift
+from dnres.islands.compiled import ZERO, Flags, Floats, Ints, inner_kernel, kernel
 
 TRIES = 2
-"""An estimate tries so many trees: the last that won, and one in turn."""
+"""An estimate tries so many trees: the last that won, and another, most often a recent winner."""
 
+_GOLDEN = 0.6180339887
+"""The fractions of its multiples spread evenly."""
+_TURNS_BETWEEN_FULL_TAGS = 8
 _LARGEST = 2**28
 """No sum of terms comes to more units than this, give or take their rounding."""
 
 # A table's row: its first cell, its least work, how many amounts of work and tags it has, the work in its
 # subtree, how it was made and from what, and the choice that was traced back to it.
 _START, _LOW, _WIDTH, _TAGS, _SIZE, _MADE, _ONE, _OTHER, _AT_WORK, _AT_TAG, _AT_LANE = range(11)
-COLUMNS = 11
+# In a group's row, also its own table and the one that covers its subtree so far.
+_OWN, _TOP, COLUMNS = range(11, 14)
 _LOADS, _DERS, _MERGED, _JOINED, _APART = range(5)
 
 
@@ -45,6 +49,8 @@ class Fleet(NamedTuple):
     fixed: Ints
     """By site and kind: how many DERs stand there for certain, and how many more could."""
     free: Ints
+    owed: Flags
+    """By site, whether it must have a DER."""
     opening: Floats
     """By site, a fee for having any DER."""
 
@@ -105,20 +111,34 @@ def _merge(
     cells: Cells, tables: Ints, at: int, one: int, other: int, budget: int, slack: int, top: int
 ) -> None:
     """Two subtrees that share their top."""
-    own_start, own_width, own_tags = tables[one, _START], tables[one, _WIDTH], tables[one, _TAGS]
-    far_start, far_width, far_tags = tables[other, _START], tables[other, _WIDTH], tables[other, _TAGS]
-    tags = min(own_tags + far_tags - 1, top + 1)
+    tags = min(tables[one, _TAGS] + tables[other, _TAGS] - 1, top + 1)
     start = _new(tables, at, tables[one, _SIZE] + tables[other, _SIZE], budget, slack, tags)
     tables[at, _MADE], tables[at, _ONE], tables[at, _OTHER] = _MERGED, one, other
     width, offset = tables[at, _WIDTH], tables[at, _LOW] - tables[one, _LOW] - tables[other, _LOW]
-    for place in range(width):
-        first, end = max(place + offset - far_width + 1, 0), min(place + offset + 1, own_width)
-        for tag in range(tags):
-            own = max(tag - far_tags + 1, 0)
-            near = own_start + own * own_width + first
-            far = far_start + (tag - own) * far_width + place + offset - first
-            counts = end - first, min(tag + 1, own_tags) - own
-            convolve(cells, start + tag * width + place, near, far, counts, (own_width, far_width))
+    for cell in range(start, start + tags * width):
+        shift(cells, cell, ZERO, ZERO, NEVER)
+    # The innermost loop runs along the wider table.
+    wide, narrow = (one, other) if tables[one, _WIDTH] >= tables[other, _WIDTH] else (other, one)
+    wide_start, wide_width, wide_tags = tables[wide, _START], tables[wide, _WIDTH], tables[wide, _TAGS]
+    narrow_start, narrow_width, narrow_tags = (
+        tables[narrow, _START],
+        tables[narrow, _WIDTH],
+        tables[narrow, _TAGS],
+    )
+    for place in range(narrow_width):
+        first = max(offset - place, 0)
+        count, out = min(width + offset - place, wide_width) - first, start + first + place - offset
+        for tag in range(narrow_tags):
+            added = narrow_start + tag * narrow_width + place
+            if cells[added * LANES] > NEVER // 2:
+                for more in range(min(wide_tags, tags - tag)):
+                    offer(
+                        cells,
+                        out + (tag + more) * width,
+                        wide_start + more * wide_width + first,
+                        added,
+                        count,
+                    )
 
 
 @inner_kernel
@@ -158,15 +178,17 @@ def _extend(
 
 @inner_kernel
 def _plant_ders(
-    cells: Cells, tables: Ints, at: int, fleet: Fleet, fees: Floats, site: int, kind: int, scale: float
-) -> None:
+    cells: Cells, tables: Ints, at: int, fleet: Fleet, fees: Floats, site: int, kind: int, scale: float,
+    top: int,
+) -> None:  # fmt: skip
     least, weight, paid = fleet.fixed[site, kind], fleet.tag[kind], 0.0
-    tags = (least + fleet.free[site, kind]) * weight + 1
+    most = min(least + fleet.free[site, kind], top // weight)
+    tags = most * weight + 1
     start = _new(tables, at, ZERO, ZERO, ZERO, tags)
     tables[at, _MADE], tables[at, _ONE], tables[at, _OTHER] = _DERS, site, kind
     for cell in range(start, start + tags):
         shift(cells, cell, ZERO, ZERO, NEVER)
-    for count in range(least, least + fleet.free[site, kind] + 1):
+    for count in range(least, most + 1):
         if count > least:
             paid += fees[site, fleet.first[kind] + count - 1]
         cell = start + count * weight
@@ -175,7 +197,7 @@ def _plant_ders(
 
 @inner_kernel
 def _plant(
-    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, scale: float, tops: Ints
+    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, scale: float, top: int
 ) -> int:
     """Make each group's own table, from its loads and sites. Returns the number of tables that it took."""
     surplus, homes, at, supply = ground.surplus, ground.homes, len(ground.surplus), fleet.supply
@@ -195,22 +217,24 @@ def _plant(
     tables[0, _START] = cell
     for group in range(at):
         _new(tables, group, ZERO, ZERO, ZERO, ZERO + 1)
-        tables[group, _MADE], tops[group] = _LOADS, group
+        tables[group, _MADE], tables[group, _OWN] = _LOADS, group
         for lane in range(LANES):
             cells[(cell + group) * LANES + lane] = _units(surplus[group, lane], scale)
     for site in range(len(homes)):
         before = at
         for kind in range(len(fleet.tag)):
             if fleet.fixed[site, kind] + fleet.free[site, kind]:
-                _plant_ders(cells, tables, at, fleet, fees, site, kind, scale)
+                _plant_ders(cells, tables, at, fleet, fees, site, kind, scale, top)
                 if at > before:
-                    _merge(cells, tables, at + 1, at - 1, at, ZERO, ZERO, fleet.top)
+                    _merge(cells, tables, at + 1, at - 1, at, ZERO, ZERO, top)
                 at += 2 if at > before else 1
         if at > before:
             for held in range(tables[at - 1, _START] + 1, tables[at - 1, _START] + tables[at - 1, _TAGS]):
                 shift(cells, held, held, _units(-fleet.opening[site], scale), NEVER)
-            _merge(cells, tables, at, tops[homes[site]], at - 1, ZERO, ZERO, fleet.top)
-            tops[homes[site]], at = at, at + 1
+            if fleet.owed[site]:
+                shift(cells, tables[at - 1, _START], ZERO, ZERO, NEVER)
+            _merge(cells, tables, at, tables[homes[site], _OWN], at - 1, ZERO, ZERO, top)
+            tables[homes[site], _OWN], at = at, at + 1
     return at
 
 
@@ -256,8 +280,9 @@ def _trace_edge(cells: Cells, tables: Ints, at: int, work: int) -> bool:
 @inner_kernel
 def _trace(
     cells: Cells, tables: Ints, root: int, fleet: Fleet, work: Ints, taken: Floats, repaired: Floats
-) -> None:
-    """From the choice at `root`, find berths and repairs that come near its value. They only steer."""
+) -> int:
+    """From the choice at `root`, find berths and repairs that come near its value, and their highest tag."""
+    highest = 0
     for at in range(root, -1, -1):
         one, other = tables[at, _ONE], tables[at, _OTHER]
         if tables[at, _MADE] == _DERS:
@@ -265,23 +290,32 @@ def _trace(
                 taken[one, fleet.first[other] + count] = count * fleet.tag[other] < tables[at, _AT_TAG]
         elif tables[at, _MADE] == _MERGED:
             _trace_merge(cells, tables, at)
+            highest = max(highest, tables[at, _AT_TAG])
         elif tables[at, _MADE] != _LOADS:
             mended = _trace_edge(cells, tables, at, work[other] if other >= 0 else ZERO)
             if other >= 0:
                 repaired[other] = mended
+    return highest
 
 
 @kernel
 def best_periods(
     cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, rewards: Floats, ranking: Ints,
-    turn: int, values: Floats, taken: Floats, repaired: Floats,
+    tags: Ints, turn: int, values: Floats, taken: Floats, repaired: Floats,
 ) -> int:  # fmt: skip
     """For each epoch write its value, and what earns it. Returns the number of cells filled.
 
-    With a `turn` of -1 every tree is tried, and the values are bounds. `ranking` keeps the recent winners.
+    With a `turn` of -1 the values are bounds. Others mostly try only what won lately: the trees that lead
+    `ranking`, and tags up to `tags`, which is one DER more. What earns a value only steers.
     """
     trees, work, groups, filled, total, longest = ground.trees, ground.work, len(ground.surplus), 0, 0, 0
-    own, tops = np.empty(groups, np.int64), np.empty(groups, np.int64)
+    least_top = largest = 0
+    for kind in range(len(fleet.tag)):
+        largest = max(largest, fleet.tag[kind])
+        for site in range(len(fleet.fixed)):
+            least_top += fleet.fixed[site, kind] * fleet.tag[kind]
+    for site in range(len(fleet.owed)):
+        least_top += fleet.owed[site] * largest
     for edge in range(len(work)):
         total, longest = total + work[edge], max(longest, work[edge])
     for epoch in range(len(values)):
@@ -289,24 +323,28 @@ def best_periods(
         # On the copper plate crews may as well never idle, so less than one repair's work goes unused.
         slack = total - budget + longest - 1 if budget < total else ZERO
         scale = _scale(ground, fleet, fees[epoch], rewards[epoch])
-        planted = _plant(cells, tables, ground, fleet, fees[epoch], scale, own)
+        full = turn < 0 or (turn + epoch) % _TURNS_BETWEEN_FULL_TAGS == 0
+        top, highest = fleet.top if full else min(max(tags[epoch], least_top), fleet.top), 0
+        planted = _plant(cells, tables, ground, fleet, fees[epoch], scale, top)
         for attempt in range(len(trees) if turn < 0 else min(TRIES, len(trees))):
-            rank = attempt + turn % (len(trees) - attempt) if turn >= 0 and attempt == TRIES - 1 else attempt
+            rank = attempt
+            if turn >= 0 and attempt == TRIES - 1:
+                rank += int(((turn + 7 * epoch) * _GOLDEN % 1) ** 3 * (len(trees) - attempt))
             steps, at = trees[ranking[epoch, rank]], planted
             for group in range(groups):
-                tops[group] = own[group]
+                tables[group, _TOP] = tables[group, _OWN]
             for step in range(len(steps)):
                 group, above, edge = steps[step, 0], steps[step, 1], steps[step, 2]
                 joins = edge >= 0 and (above > 0 or ground.live[epoch] > 0) and group < groups - 1
                 needed, reward = (
                     (work[edge], _units(rewards[epoch, edge], scale)) if edge >= 0 else (ZERO, ZERO)
                 )
-                _extend(cells, tables, at, tops[group], needed, reward, joins, budget, slack)
-                _merge(cells, tables, at + 1, tops[above], at, budget, slack, fleet.top)
-                tables[at, _OTHER], tops[above], at = edge, at + 1, at + 2
+                _extend(cells, tables, at, tables[group, _TOP], needed, reward, joins, budget, slack)
+                _merge(cells, tables, at + 1, tables[above, _TOP], at, budget, slack, top)
+                tables[at, _OTHER], tables[above, _TOP], at = edge, at + 1, at + 2
             filled += tables[at - 1, _START]
             # The substation's island is the grid, where power is free.
-            root = tops[0]
+            root = tables[0, _TOP]
             start, width, best = tables[root, _START], tables[root, _WIDTH], 0
             for cell in range(width * tables[root, _TAGS]):
                 if cells[(start + cell) * LANES] > cells[(start + best) * LANES]:
@@ -317,7 +355,8 @@ def best_periods(
                     tables[root, _LOW] + best % width,
                     best // width,
                 )
-                _trace(cells, tables, root, fleet, work, taken[epoch], repaired[epoch])
+                highest = _trace(cells, tables, root, fleet, work, taken[epoch], repaired[epoch])
+        tags[epoch] = max(highest + largest, tags[epoch] - full)
         for rank in range(winner, 0, -1):
             ranking[epoch, rank], ranking[epoch, rank - 1] = ranking[epoch, rank - 1], ranking[epoch, rank]
     return filled

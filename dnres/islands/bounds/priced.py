@@ -22,8 +22,10 @@ from dnres.islands.network.placements import Family
 
 _FIRST_STEP, _LEAST_STEP, _MOMENTUM = 0.03, 0.0007, 0.8
 """A fee's step, as a share of what a DER is worth. Each round starts with about half the last one's."""
-_LASTING_STEP, _TOGETHER, _BY_GROUP = 0.5, 0.3, 0.6
-"""Relative to it: the step of a repair's price, of all an epoch's fees, and of a group's in a mixed fleet."""
+_LASTING_STEP = 0.8
+"""Relative to it, the step of a repair's price."""
+_BY_EPOCH, _BY_KIND, _BY_GROUP, _BY_NEIGHBOUR = 0.3, 0.2, 0.6, 0.3
+"""Likewise, steps that fees share: in an epoch all, a kind's and a group's; and with the epochs around."""
 _LEAST_FIRST_FEE = 0.1
 _ROUNDING = 1e-12
 
@@ -69,15 +71,19 @@ class Priced:
         return np.asarray(total)
 
     def rounded(self, family: Family) -> Placement:
-        """The member that is nearest to the shares."""
-        feeder, free, spare = family.feeder, family.free, family.spare
+        """A placement near the shares."""
+        feeder, free = family.feeder, family.free
         sites = [np.repeat(np.arange(feeder.unplaced), fixed).tolist() for fixed in family.fixed.T]
-        kinds, wanted = np.repeat(np.arange(len(free)), feeder.fleet), min(round(self.shares.sum()), spare)
-        for at in np.argsort(-self.shares, axis=None, kind="stable").tolist():
-            site, kind = at // len(kinds), kinds[at % len(kinds)]
-            if wanted and free[kind] and family.open[site, kind]:
-                sites[kind].append(site)
-                wanted, free[kind] = wanted - 1, free[kind] - 1
+        kinds, shares = np.repeat(np.arange(len(free)), feeder.fleet), self.shares.copy()
+        unmet = shares.sum(axis=1)
+        for _ in range(min(round(shares.sum()), family.spare)):
+            # Kinds that share a site in the mean take turns there; they do not all stand there at once.
+            merit = shares * unmet.clip(0.01, 1)[:, None] * (free > 0)[kinds]
+            site, berth = divmod(int(merit.argmax()), len(kinds))
+            if merit[site, berth] > 0:
+                sites[kinds[berth]].append(site)
+                free[kinds[berth]] -= 1
+                shares[site, berth], unmet[site] = 0, unmet[site] - 1
         runs = zip(sites, feeder.fleet.tolist(), strict=True)
         return tuple(
             site for run, fleet in runs for site in sorted(run) + [feeder.unplaced] * (fleet - len(run))
@@ -95,6 +101,8 @@ class Ascent:
         rank = np.arange(len(kind)) - fleet.first[kind]
         self._fixed = rank < fleet.fixed[:, kind]
         self._free = ~self._fixed & (rank < (fleet.fixed + fleet.free)[:, kind])
+        self._kind_mean = (kind[:, None] == kind) / feeder.fleet[kind]
+        self._opening = np.outer(feeder.site_costs[:-1] * ~self._fixed.any(axis=1), rank == 0)
         self._limits = np.column_stack([fleet.first, fleet.first + feeder.fleet, family.free])
         self._unit = np.minimum(feeder.capacity / (feeder.p.sum() or 1), 1) * (feeder.dark_cost or 1)
         """By berth, roughly what a DER is worth in a period."""
@@ -159,19 +167,14 @@ class Ascent:
     def _adjust(self, prices: Prices, answer: Answer, shares: Floats, step: float) -> None:
         feeder, relaxation, (fees, lasting, weights, tangent) = self.feeder, self.relaxation, prices
         lasting[:] = np.maximum(lasting + step * _LASTING_STEP * relaxation.typical_load * answer.undone, 0)
-        rise, held = step * self._unit, (shares * self._unit).sum()
-        if held > 0:
-            # Fees must often move together, which single steps would take long to do.
-            excess = (answer.taken - shares) @ self._unit
-            along = _TOGETHER * np.clip(excess.sum(axis=1, keepdims=True) / held, -1, 1)
-            if (kinds := len(feeder.twins)) > 1:
-                along = along + _BY_GROUP * (1 - 1 / kinds) * relaxation.by_group(excess) / self._unit.max()
-            fees += along[:, :, None] * (rise * self._free)
-        fees += rise * answer.taken
+        rise = step * self._unit
+        fees += rise * (answer.taken + self._free * self._together(answer.taken - shares, shares))
         costs = self._levelled(self._berth_costs(prices, self._refunds(prices)))
         bend = rise * max(self._periods(prices).sum(), 1)
         share_out(costs, bend, self._limits, self.family.spare, -costs.min(), shares)
         fees -= rise * shares
+        # A DER never harms here, so no period need be paid to take one, beyond the cost of its site.
+        np.maximum(fees, -self._opening / max(self._periods(prices).sum(), 1), out=fees)
         capacity = (shares + self._fixed) @ feeder.capacity
         tangent += 4 * step * (self.floors.tangent(capacity) - tangent)
         if feeder.instance.risk:
@@ -179,6 +182,19 @@ class Ascent:
             floor = tangent[-1] + tangent[:-1] @ capacity
             totals = np.bincount(relaxation.scenario, busy, len(weights)) + relaxation.settled * floor
             weights += 4 * step * (np.array(feeder.instance.risk_weights(totals.tolist())) - weights)
+
+    def _together(self, excess: Floats, shares: Floats) -> Floats:
+        """Fees must often move together, which single steps would take long to do."""
+        if (held := (shares * self._unit).sum()) <= 0:
+            return np.zeros(excess.shape)
+        worth = excess @ self._unit
+        along = _BY_EPOCH * np.clip(worth.sum(axis=1, keepdims=True) / held, -1, 1)
+        if (kinds := len(self.feeder.twins)) > 1:
+            along = along + _BY_GROUP * (1 - 1 / kinds) * self.relaxation.by_group(worth) / self._unit.max()
+        by_kind = np.clip(excess.sum(axis=1, keepdims=True) @ self._kind_mean, -1, 2)
+        return np.asarray(
+            along[:, :, None] + _BY_KIND * by_kind + _BY_NEIGHBOUR * self.relaxation.around(excess)
+        )
 
     def _prove(self, prices: Prices, age: int, shares: Floats) -> Priced | None:
         if (answer := self._answer(prices, -1)) is None:

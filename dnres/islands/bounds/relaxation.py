@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from dnres.islands.bounds.lanes import LANES, Cells
 from dnres.islands.bounds.period import COLUMNS, TRIES, Fleet, Ground, best_periods
 from dnres.islands.compiled import Floats, Ints
-from dnres.islands.network.blocks import Blocks
+from dnres.islands.network.blocks import Blocks, Epochs
 from dnres.islands.network.feeder import Feeder
 from dnres.islands.network.placements import Family
 from dnres.islands.network.pricing import blend_lanes
@@ -22,7 +22,7 @@ from dnres.monitor import Monitor
 
 _MOST_WORK_UNITS = 600
 _MOST_CELLS = 4_000_000
-_CELLS_PER_JOB = 2_000_000
+_CELLS_PER_JOB = 3_000_000
 _MOST_TAGS = 12
 
 
@@ -38,10 +38,36 @@ class Answer(NamedTuple):
 
 
 class _Job(NamedTuple):
+    """Some epochs of one scenario."""
+
     ground: Ground
     epochs: slice
     edges: slice
     cells: int
+    """The most that one tree's tables take."""
+    ranking: Ints
+
+    def size(self, most_trees: float) -> float:
+        return self.cells * len(self.ranking) * min(len(self.ground.trees), most_trees)
+
+    def parts(self, most_trees: float) -> Iterator[_Job]:
+        """Short enough to poll the clock between them, and long enough to be worth a call."""
+        ground, count, edges = self.ground, len(self.ranking), len(self.ground.work)
+        step = max(int(_CELLS_PER_JOB * count / (self.size(most_trees) or 1)), 1)
+        for start, end in itertools.pairwise([*range(0, count, step), count]):
+            yield _Job(
+                ground._replace(budget=ground.budget[start:end], live=ground.live[start:end]),
+                slice(self.epochs.start + start, self.epochs.start + end),
+                slice(self.edges.start + start * edges, self.edges.start + end * edges),
+                self.cells,
+                self.ranking[start:end],
+            )
+
+
+def _divided(jobs: list[_Job], most_trees: float) -> list[_Job]:
+    """The largest first, so that threads finish together."""
+    parts = (part for job in jobs for part in job.parts(most_trees))
+    return sorted(parts, key=lambda part: -part.size(most_trees))
 
 
 class Knapsacks(threading.local):
@@ -65,58 +91,52 @@ class Relaxation:
 
     def __init__(self, shared: Knapsacks, scenarios: Sequence[Blocks]) -> None:
         self.shared, feeder = shared, shared.feeder
-        fleet = feeder.capacity[: feeder.instance.der_budget].sum()
-        self._lanes = blend_lanes(feeder.prices, feeder.surplus.sum(axis=0), feeder.p.sum(), fleet, LANES)
-        capacity = feeder.capacity[feeder.first_of_kind]
-        unit = max(capacity.min(initial=np.inf), feeder.capacity.sum() / _MOST_TAGS)
-        self._tag = (
-            np.maximum(np.round(capacity / unit), 1).astype(np.int64)
-            if len(capacity) > 1
-            else np.ones(len(capacity), np.int64)
-        )
-        self._most_tags = int(self._tag @ feeder.fleet) + 1
-        # No island is worth more than all the loads.
-        self._supply = np.minimum(capacity[:, None] * (feeder.prices @ self._lanes), feeder.dark_cost)
-
+        self._price_capacity()
         epochs = [blocks.epochs() for blocks in scenarios]
         self.periods = np.concatenate([each.periods for each in epochs]).astype(float)
         self.scenario = np.repeat(np.arange(len(scenarios)), [len(each.periods) for each in epochs])
         self.settled = np.array([blocks.settled_periods for blocks in scenarios], float)
         self.typical_load = feeder.dark_cost / float(np.mean([len(each.zones.parent) for each in scenarios]))
-        edges = np.array([len(blocks.spanning.work) for blocks in scenarios])[self.scenario]
+        self._link_epochs(np.array([len(blocks.spanning.work) for blocks in scenarios])[self.scenario])
+
+        jobs = list(self._jobs(scenarios, epochs))
+        self._proof, self._estimate = _divided(jobs, np.inf), _divided(jobs, TRIES)
+        self.proof_cost = (
+            2 * sum(job.size(np.inf) for job in jobs) / (sum(job.size(TRIES) for job in jobs) or 1)
+        )
+        """How many estimates one proof is worth. All tags take about twice as long as those that won."""
+        self._tags = np.ones(len(self.periods), np.int64)
+        groups = np.array([np.unique(job.ground.homes, return_inverse=True)[1] for job in jobs])
+        self._homes = groups[self.scenario] + feeder.unplaced * np.arange(len(self.periods))[:, None]
+
+    def _price_capacity(self) -> None:
+        feeder = self.shared.feeder
+        fleet = feeder.capacity[: feeder.instance.der_budget].sum()
+        self._lanes = blend_lanes(feeder.prices, feeder.surplus.sum(axis=0), feeder.p.sum(), fleet, LANES)
+        capacity = feeder.capacity[feeder.first_of_kind]
+        self._tag = np.ones(len(capacity), np.int64)
+        if len(capacity) > 1:
+            unit = max(capacity.min(), feeder.capacity.sum() / _MOST_TAGS)
+            self._tag = np.maximum(np.round(capacity / unit), 1).astype(np.int64)
+        self._most_tags = int(self._tag @ feeder.fleet) + 1
+        # No island is worth more than all the loads.
+        self._supply = np.minimum(capacity[:, None] * (feeder.prices @ self._lanes), feeder.dark_cost)
+
+    def _link_epochs(self, edges: Ints) -> None:
+        """Pair each edge of an epoch with itself in the next. `edges` counts them by epoch."""
         self._edge_periods = np.repeat(self.periods, edges)
         has_next = np.append(np.diff(self.scenario) == 0, False)[: len(edges)]
         self._early = np.flatnonzero(np.repeat(has_next, edges))
         self._late = self._early + np.repeat(edges, edges)[self._early]
         self.lasting_prices = len(self._early)
 
-        self._jobs: list[_Job] = []
-        self._homes = np.zeros((len(self.periods), feeder.unplaced), np.int64)
-        starts, at = np.append(0, edges.cumsum()).tolist(), 0
+    def _jobs(self, scenarios: Sequence[Blocks], epochs: list[Epochs]) -> Iterator[_Job]:
+        span = edges = slice(0, 0)
         for blocks, own in zip(scenarios, epochs, strict=True):
-            ground, cells = self._ground(blocks, own.budget, own.live)
-            step = max(_CELLS_PER_JOB // (cells * len(ground.trees)), 1)
-            for start, end in itertools.pairwise([*range(0, len(own.budget), step), len(own.budget)]):
-                part = ground._replace(budget=ground.budget[start:end], live=ground.live[start:end])
-                self._jobs.append(
-                    _Job(
-                        part, slice(at + start, at + end), slice(starts[at + start], starts[at + end]), cells
-                    )
-                )
-            self._homes[at : at + len(own.budget)] = np.unique(ground.homes, return_inverse=True)[1]
-            at += len(own.budget)
-        self._homes += feeder.unplaced * np.arange(at)[:, None]
-        self._jobs.sort(key=lambda job: -job.cells * len(job.ground.budget))
-        self._rankings = [
-            np.tile(np.arange(len(job.ground.trees)), (len(job.ground.budget), 1)) for job in self._jobs
-        ]
-        sizes = (
-            np.array([(job.cells * len(job.ground.budget), len(job.ground.trees)) for job in self._jobs])
-            .reshape(-1, 2)
-            .T
-        )
-        self.proof_cost = float(sizes[0] @ sizes[1] / max(sizes[0] @ np.minimum(sizes[1], TRIES), 1))
-        """How many estimates one proof is worth."""
+            (ground, cells), count = self._ground(blocks, own.budget, own.live), len(own.budget)
+            span = slice(span.stop, span.stop + count)
+            edges = slice(edges.stop, edges.stop + count * len(ground.work))
+            yield _Job(ground, span, edges, cells, np.tile(np.arange(len(ground.trees)), (count, 1)))
 
     def fleet(self, family: Family, periods: float) -> Fleet:
         """A site's cost is spread over so many `periods`."""
@@ -124,12 +144,20 @@ class Relaxation:
         top = int(self._tag @ (family.fixed.sum(axis=0) + free))
         opening = feeder.site_costs[:-1] / (periods or np.inf)
         return Fleet(
-            self._supply, self._tag, top, feeder.first_of_kind, family.fixed, family.open * free, opening
-        )
+            self._supply, self._tag, top, feeder.first_of_kind, family.fixed, family.open * free, family.owed,
+            opening,
+        )  # fmt: skip
 
     def by_group(self, values: Floats) -> Floats:
         """Replace each value, by epoch and site, with the sum over the sites of its group."""
         return np.asarray(np.bincount(self._homes.ravel(), values.ravel())[self._homes])
+
+    def around(self, values: Floats) -> Floats:
+        """For each epoch, the sum of the values of the epochs before and after it in its scenario."""
+        sums, linked = np.zeros(values.shape), (np.diff(self.scenario) == 0)[:, None, None]
+        sums[1:] = values[:-1] * linked
+        sums[:-1] += values[1:] * linked
+        return sums
 
     def answer(self, fleet: Fleet, fees: Floats, lasting: Floats, turn: int) -> Answer | None:
         """With a `turn` of -1 the costs are proven. None if the monitor says stop."""
@@ -143,20 +171,20 @@ class Relaxation:
         values, taken, repaired = np.empty(len(self.periods)), np.zeros(fees.shape), np.zeros(len(rewards))
         site_tables = 2 * fleet.fixed.size
 
-        def run(index: int) -> int | None:
+        def run(job: _Job) -> int | None:
             if shared.monitor.should_stop():
                 return None
-            ground, epochs, edges, cells = self._jobs[index]
+            ground, epochs, edges, cells, ranking = job
             shape = len(ground.budget), len(ground.work)
             tables = len(ground.surplus) + site_tables + 2 * ground.trees.shape[1]
             room = shared.room(cells + len(ground.surplus) + (site_tables + 2) * self._most_tags, tables)
             filled = best_periods(
-                *room, ground, fleet, fees[epochs], rewards[edges].reshape(shape), self._rankings[index],
-                turn, values[epochs], taken[epochs], repaired[edges].reshape(shape),
+                *room, ground, fleet, fees[epochs], rewards[edges].reshape(shape), ranking,
+                self._tags[epochs], turn, values[epochs], taken[epochs], repaired[edges].reshape(shape),
             )  # fmt: skip
             return filled * (1 + int(ground.work.sum()) // 60)
 
-        filled = shared.threads.map(run, range(len(self._jobs)))
+        filled = shared.threads.map(run, self._proof if turn < 0 else self._estimate)
         if None in filled:
             return None
         shared.work.update(priced_periods=len(values), cells=sum(filter(None, filled)))

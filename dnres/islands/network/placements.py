@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,25 +15,27 @@ from dnres.islands.network.feeder import Feeder, Placement
 
 @dataclass(frozen=True, slots=True)
 class Family:
-    """A set of placements. Both arrays are by site and kind, a kind being one run of `Feeder.twins`."""
+    """A set of placements. A *kind* of DER is one run of `Feeder.twins`."""
 
     feeder: Feeder
     fixed: Ints
-    """So many DERs stand here in every member."""
+    """By site and kind: so many DERs stand here in every member."""
     open: Flags
     """Whether more may."""
+    owed: Flags
+    """By site, whether every member has a DER here, though none is fixed."""
 
     @classmethod
     def of_all(cls, feeder: Feeder) -> Family:
         shape = feeder.unplaced, len(feeder.twins)
-        return cls(feeder, np.zeros(shape, np.int64), np.ones(shape, bool))
+        return cls(feeder, np.zeros(shape, np.int64), np.ones(shape, bool), np.zeros(feeder.unplaced, bool))
 
     @classmethod
     def of_one(cls, feeder: Feeder, placement: Placement) -> Family:
         fixed = np.zeros((feeder.unplaced + 1, len(feeder.twins)), np.int64)
         for kind, twins in enumerate(feeder.twins):
             np.add.at(fixed[:, kind], list(placement[twins]), 1)
-        return cls(feeder, fixed[:-1], np.zeros(fixed[:-1].shape, bool))
+        return cls(feeder, fixed[:-1], np.zeros(fixed[:-1].shape, bool), np.zeros(feeder.unplaced, bool))
 
     @property
     def spare(self) -> int:
@@ -53,7 +55,7 @@ class Family:
         return float(self.fixed.sum(axis=0) @ sizes + np.repeat(sizes, self.free)[: self.spare].sum())
 
     def count(self, places: int | None = None) -> int:
-        """Of the members, or of the ways to put the free DERs in at most so many `places`."""
+        """The ways to put the free DERs in the open sites, or in at most so many `places`. `owed` aside."""
         ways = [1]  # By the number of free DERs placed.
         for free, sites in zip(
             self.free.tolist(), self.open.sum(axis=0).clip(0, places).tolist(), strict=True
@@ -77,15 +79,28 @@ class Family:
                 last = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices - first, choices)
                 rows = np.column_stack([np.repeat(rows, choices, axis=0), sites[last]])
                 used = np.repeat(used, choices) + (last < len(sites) - 1)
+        for site in np.flatnonzero(self.owed):
+            rows = rows[(rows == site).any(axis=1)]
         return sort_twins(feeder, rows) if self.fixed.any() else rows
 
-    def split(self, merit: Floats) -> tuple[Family, Family]:
+    @property
+    def choices(self) -> Flags:
+        """By site and kind, where one more DER could stand."""
+        return np.asarray(self.open & (self.free > 0))
+
+    def split(self, merit: Floats) -> list[Family]:
         """The members with one more DER at the open site and kind of most merit, and the rest."""
-        kind, site = divmod(int(np.where(self.open & (self.free > 0), merit, -np.inf).T.argmax()), len(merit))
+        kind, site = divmod(int(np.where(self.choices, merit, -np.inf).T.argmax()), len(merit))
         fixed, still_open = self.fixed.copy(), self.open.copy()
         fixed[site, kind] += 1
         still_open[site, kind] = False
-        return Family(self.feeder, fixed, self.open), Family(self.feeder, self.fixed, still_open)
+        owed = self.owed & (np.arange(len(fixed)) != site)
+        return _tidied(replace(self, fixed=fixed, owed=owed), replace(self, open=still_open))
+
+    def split_site(self, site: int) -> list[Family]:
+        """The members with any DER at a site where none is fixed, and the rest."""
+        here = np.arange(len(self.owed)) == site
+        return _tidied(replace(self, owed=self.owed | here), replace(self, open=self.open & ~here[:, None]))
 
     def chunks(self, most: int) -> Iterator[Ints]:
         """Every member, at most `most` at a time."""
@@ -95,6 +110,16 @@ class Family:
                 yield family.rows()
             else:
                 waiting += family.split(np.zeros(family.open.shape))[::-1]
+
+
+def _tidied(*families: Family) -> list[Family]:
+    """Drop those that cannot fill the sites they owe. Those that just can have no DER for another site."""
+    kept = []
+    for family in families:
+        left = min(int(family.free.sum()), family.spare) - int(family.owed.sum())
+        if left >= 0 and family.choices[family.owed].any(axis=1).all():
+            kept.append(family if left else replace(family, open=family.open & family.owed[:, None]))
+    return kept
 
 
 def moves_of(feeder: Feeder, placement: Placement, der: int) -> Ints:

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from dnres.islands.bounds.priced import Ascent, Priced
+from dnres.islands.compiled import Floats
 from dnres.islands.engine import Engine
 from dnres.islands.network.placements import Family
 from dnres.methods.search.listings import Ranking
@@ -16,11 +17,16 @@ _MOST_LISTED_SITES = 8_000_000
 """Placements times DERs in one array."""
 _REACH_BOUNDS_FIRST, _REACH_BOUNDS_LATER = 60_000, 2_000
 """For each scenario, the reach bounds that cost as much as pricing a family from the start, or once more."""
+_MOST_LISTED_TO_COUNT = 300_000
 _SAMPLE = 50
 _MOST_FEES = 16_000_000
-_FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 2430, 100
-_AGE_AFTER_SPLIT = 4
-_WORTH_A_ROUND = 0.1
+_FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 2430, 150
+_AGE_AFTER_SPLIT = 2
+_FIXING_GAIN = 2
+"""Fixing a DER raises the bound faster than barring it does, since sites nearby stand in."""
+_ONE_KIND_GAIN = 0.4
+"""In a mixed fleet, other kinds stand in too."""
+_WORTH_A_ROUND = 0.2
 """A round that closes this share of the gap earns another."""
 
 
@@ -49,17 +55,19 @@ class Branch:
             return [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
         if priced is None or self.steps:
             return [self._climbed(engine, incumbent)]
-        next_berth = feeder.first_of_kind + np.minimum(family.fixed, feeder.fleet - 1)
-        share = np.take_along_axis(priced.shares, next_berth, axis=1)
         priced = replace(priced, age=min(priced.age, _AGE_AFTER_SPLIT))
-        parts = family.split(np.minimum(share, 1 - share) + share / 10)
-        return [Branch(self.bound, part, priced, _STEPS_AFTER_SPLIT) for part in parts[::-1]]
+        return [
+            Branch(self.bound, part, priced, _STEPS_AFTER_SPLIT) for part in _halves(family, priced)[::-1]
+        ]
 
     def _cheaper_to_list(self, engine: Engine) -> bool:
         most = _REACH_BOUNDS_LATER if self.priced else _REACH_BOUNDS_FIRST
         sample, count = engine.instance.scenarios[:_SAMPLE], cache(self.family.count)
+        members = count()
+        if self.family.owed.any() and members <= _MOST_LISTED_TO_COUNT:
+            members = len(self.family.rows())
         reach_bounds = (
-            count(len(set(blocks.site_block[:-1].tolist()))) * engine.bounds.trees(blocks)
+            min(count(len(set(blocks.site_block[:-1].tolist()))), members) * engine.bounds.trees(blocks)
             for blocks in map(engine.blocks, sample)
             if not engine.monitor.should_stop()
         )
@@ -87,7 +95,23 @@ class Branch:
         gained = priced.bound - self.priced.bound if self.priced else np.inf
         if self.priced and gained < 0 and priced.age > 1 and self.steps > _STEPS_AFTER_SPLIT:
             priced = replace(self.priced, age=priced.age)  # The steps were too long.
-        again = priced.age < _AGE_AFTER_SPLIT or gained > _WORTH_A_ROUND * (incumbent - priced.bound)
-        whole = self.family.open.all() and not self.family.fixed.any()
+        again = priced.age <= _AGE_AFTER_SPLIT or gained > _WORTH_A_ROUND * (incumbent - priced.bound)
+        whole = self.family.open.all() and not self.family.fixed.any() and not self.family.owed.any()
         steps = min(3 * self.steps, _MOST_STEPS) if whole else self.steps
         return Branch(max(self.bound, priced.bound), self.family, priced, steps if again else 0)
+
+
+def _halves(family: Family, priced: Priced) -> list[Family]:
+    """Split on what the prices leave most in doubt: a site, or one kind of DER at a site."""
+    feeder, choices = family.feeder, family.choices
+    next_berth = feeder.first_of_kind + np.minimum(family.fixed, feeder.fleet - 1)
+    share = np.take_along_axis(priced.shares, next_berth, axis=1) * choices
+    undecided = (choices.sum(axis=1) > 1) & ~family.owed & ~family.fixed.any(axis=1)
+    by_site = _doubt(share.sum(axis=1).clip(max=1)) * undecided
+    if by_site.max() > _ONE_KIND_GAIN * _doubt(share).max():
+        return family.split_site(int(by_site.argmax()))
+    return family.split(_doubt(share))
+
+
+def _doubt(share: Floats) -> Floats:
+    return np.asarray(np.minimum(share, _FIXING_GAIN * (1 - share)) + share / 10)

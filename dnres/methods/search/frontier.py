@@ -22,6 +22,7 @@ from dnres.options import FINE_GAP
 from dnres.result import Outcome, dark_plan, is_proven
 
 _MOST_BYTES = 800 * 2**20
+_PRICE_PER_LEVEL = 4
 _FINISHING_WORK = 2_000_000
 _WORK_BEFORE_IMPROVING = 2_000_000
 """For each scenario. Most proofs end sooner, and need no better incumbent on the way."""
@@ -92,7 +93,7 @@ class Frontier:
             step = min(itertools.compress(self._spent, wanted), key=self._spent.__getitem__)
             step(cutoff)
             # Local search gets a smaller share with each level that it completes.
-            price = 2**self._improvement.level if step == self._improve else 1
+            price = _PRICE_PER_LEVEL**self._improvement.level if step == self._improve else 1
             self._spent[step] += price * (1 + self._work_done() - before)
             if self._fresh.size + self._appraised.size > _MOST_BYTES:
                 self._closed = min(self._closed, self._fresh.drop_half(), self._appraised.drop_half())
