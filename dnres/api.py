@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
-from dnres.checker import Verification, VerificationError, verify
-from dnres.checker.result import refuted_bound
+from dnres.checker import Verification, VerificationError
+from dnres.checker.result import refuted_bound, verify_on
 from dnres.errors import Fault, InputError, InvalidDocumentError, suggest
 from dnres.instance import Instance, load
 from dnres.instance.sampling import not_drawn
@@ -145,7 +145,7 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
     )
     out_of_time = result.status not in ("optimal", "infeasible") and monitor.should_stop()
     if result.has_plan:
-        verification = verify(instance, result)
+        verification = verify_on(options.threads, instance, result)
     else:
         verification = Verification(refuted_bound(instance, result), None)
     if not verification.ok:

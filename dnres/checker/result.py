@@ -5,18 +5,22 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from dnres.checker.findings import Verification, Violation
 from dnres.checker.power_flow import Grid
-from dnres.checker.schedule import check_schedule, costs_differ, gap_of, gap_rules
-from dnres.instance import Instance, load
+from dnres.checker.schedule import Checked, check_schedule, costs_differ, gap_of, gap_rules
+from dnres.instance import Instance, Scenario, load
 from dnres.instance.known import known_entry
 from dnres.result import Result, load_result, solved_instance
 
 _PRINTING = 1e-5
 """A bound may be too high by this share: many programs print six digits."""
+_LINES_WORTH_A_PROCESS = 50_000
+"""Over all dispatches."""
 
 
 def verify(
@@ -26,8 +30,11 @@ def verify(
 
     This cannot prove a plan optimal, but it refutes a bound that a bundled instance's known plan beats.
     """
-    instance, result = load(instance), load_result(result)
-    verification = verify_plan(instance, result)
+    return verify_on(1, load(instance), load_result(result))
+
+
+def verify_on(cores: int, instance: Instance, result: Result) -> Verification:
+    verification = verify_plan(instance, result, cores)
     if verification.ok:
         return Verification(refuted_bound(instance, result), verification.objective)
     return verification
@@ -49,7 +56,7 @@ def refuted_bound(instance: Instance, result: Result) -> tuple[Violation, ...]:
     )
 
 
-def verify_plan(instance: Instance, result: Result) -> Verification:
+def verify_plan(instance: Instance, result: Result, cores: int = 1) -> Verification:
     """All of `verify` that needs no known value."""
     if not result.has_plan:
         return Verification(
@@ -63,12 +70,12 @@ def verify_plan(instance: Instance, result: Result) -> Verification:
     if unusable := [*_allocation_rules(instance, result), *_scenario_rules(instance, result)]:
         return Verification((*found, *unusable), None)
 
-    grid, schedules = Grid(instance, result.allocation), {s.id: s for s in result.scenarios}
     total_weight = sum(scenario.weight for scenario in instance.scenarios)
     mean_costs, priced = [0.0] * instance.horizon, True
     outcomes = []
-    for scenario in instance.scenarios:
-        violations, costs = check_schedule(instance, grid, scenario, schedules[scenario.id])
+    for scenario, (violations, costs) in zip(
+        instance.scenarios, _checked(instance, result, cores), strict=True
+    ):
         found += violations
         priced = priced and costs is not None
         outcomes.append((sum(costs or ()), scenario.weight / total_weight))
@@ -87,6 +94,23 @@ def verify_plan(instance: Instance, result: Result) -> Verification:
         found.append(Violation("expected-cost", "expected_cost", message))
     found += [*_claim_rules(result, objective), *_performance_rules(instance, result, mean_costs)]
     return Verification(tuple(found), objective)
+
+
+def _checked(instance: Instance, result: Result, cores: int) -> Iterator[Checked]:
+    """Each scenario's schedule, in the instance's order."""
+    grid, schedules = Grid(instance, result.allocation), {s.id: s for s in result.scenarios}
+
+    def check(scenarios: Sequence[Scenario]) -> Iterator[Checked]:
+        return (check_schedule(instance, grid, scenario, schedules[scenario.id]) for scenario in scenarios)
+
+    size = len(instance.lines) * sum(len(schedule.dispatch) for schedule in result.scenarios)
+    if (parts := min(cores, size // _LINES_WORTH_A_PROCESS)) <= 1:
+        return check(instance.scenarios)
+    from dnres.processes import at_once
+
+    step = math.ceil(len(instance.scenarios) / parts)
+    shares = (instance.scenarios[start : start + step] for start in range(0, len(instance.scenarios), step))
+    return chain.from_iterable(at_once([partial(list, check(share)) for share in shares]))
 
 
 def _cvar(outcomes: list[tuple[float, float]], level: float) -> float:

@@ -13,6 +13,9 @@ from dnres.checker.topology import State
 from dnres.instance import Instance, Scenario
 from dnres.result import Dispatch, Schedule
 
+Checked = tuple[list[Violation], list[float] | None]
+"""The violations, and the recomputed period costs if the dispatch covers the horizon."""
+
 
 def costs_differ(stated: float, recomputed: float) -> bool:
     return not math.isclose(stated, recomputed, rel_tol=1e-6, abs_tol=1e-6)
@@ -39,10 +42,7 @@ def _grid_return(instance: Instance, scenario: Scenario) -> int:
     return next(period for period in stated if period is not None)
 
 
-def check_schedule(
-    instance: Instance, grid: Grid, scenario: Scenario, schedule: Schedule
-) -> tuple[list[Violation], list[float] | None]:
-    """The violations, and the recomputed period costs if the dispatch covers the horizon."""
+def check_schedule(instance: Instance, grid: Grid, scenario: Scenario, schedule: Schedule) -> Checked:
     place, horizon = f"scenario {scenario.id!r}", instance.horizon
     broken = (*_repair_rules(instance, scenario, schedule), *_crew_rules(instance, scenario, schedule))
     found = [Violation(check, place, message) for check, message in broken]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -17,6 +18,8 @@ Flags = NDArray[np.bool_]
 
 ZERO = cast(int, np.int64(0))
 """Starts a counter that is passed on: numba types a plain 0 as a literal, and compiles the callee twice."""
+
+compiler_lock = global_compiler_lock
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -44,3 +47,8 @@ def kernel(function: _Function) -> _Function:
 def inner_kernel(function: _Function) -> _Function:
     """Only kernels may call it: it has no Python wrapper, which saves compiling one."""
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_settings(function))(function))
+
+
+def was_compiled(function: Any) -> bool:
+    """Whether this kernel, once called, was missing from the cache."""
+    return hasattr(function, "stats") and bool(function.stats.cache_misses)

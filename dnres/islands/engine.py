@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, lru_cache
@@ -11,12 +12,13 @@ import numpy as np
 
 from dnres.instance import Instance, Scenario, load
 from dnres.instance.catalogue import bundled_path
-from dnres.islands.bounds.floor import CopperFloor, VoltageFloor
+from dnres.islands.bounds.floor import CopperFloor, VoltageFloor, counted_cost
 from dnres.islands.bounds.relaxation import Knapsacks, Relaxation
 from dnres.islands.bounds.scenario import ScenarioBounds
-from dnres.islands.compiled import Floats, Ints
+from dnres.islands.compiled import Floats, Ints, compiler_lock, was_compiled
 from dnres.islands.dispatch.copper import CopperPlate
 from dnres.islands.dispatch.island import IslandSolver
+from dnres.islands.dispatch.knapsack import knapsack
 from dnres.islands.dispatch.switching import Switchboard
 from dnres.islands.network.blocks import Blocks, Damage
 from dnres.islands.network.feeder import Feeder, Placement
@@ -24,12 +26,14 @@ from dnres.islands.network.layout import Layout
 from dnres.islands.network.placements import Family
 from dnres.islands.schedules.graph import Workspace
 from dnres.islands.schedules.scheduler import Scheduler
+from dnres.islands.schedules.timeline import solve_stage
 from dnres.islands.threads import Threads
 from dnres.monitor import Monitor
 
 _BLOCK_CACHE_BYTES = 300 * 2**20
 _MOST_COSTS_HELD = 4_000_000
 _SCENARIOS_AT_ONCE = 100
+_SCENARIOS_COUNTED = 20
 
 ScenarioBound = Callable[[Blocks, Ints, Floats], Floats]
 
@@ -55,9 +59,13 @@ class Engine:
         self.bounds = ScenarioBounds(space, monitor, self.work)
         room = _BLOCK_CACHE_BYTES // (20_000 + (40 + 100 * bool(instance.ties)) * len(feeder.line_ids))
         alike = lru_cache(maxsize=room)(lambda damage: Blocks(feeder, damage))
-        self.blocks: Callable[[Scenario], Blocks] = lru_cache(maxsize=room)(
-            lambda scenario: alike(Damage.of(feeder, scenario))
-        )
+        self._blocks = lru_cache(maxsize=room)(lambda scenario: alike(Damage.of(feeder, scenario)))
+        self._contracting = threading.Lock()
+        self.holds_all_blocks = len(instance.scenarios) <= room
+
+    def blocks(self, scenario: Scenario) -> Blocks:
+        with self._contracting:
+            return self._blocks(scenario)
 
     def layout(self, scenario: Scenario, placement: Placement) -> Layout:
         return Layout(self.blocks(scenario), placement)
@@ -92,12 +100,30 @@ class Engine:
             found = self.threads.map(lambda blocks: bound(blocks, placements, floors), distinct)
             yield from map(dict(zip(distinct, found, strict=True)).__getitem__, batch)
 
+    def reach_bounds_during(self, scheduling: Callable[[], None], placements: Ints, floors: Floats) -> Floats:
+        """A first pass of scheduling is mostly Python, and these bounds mostly kernels: they overlap."""
+        self.bounds.work = apart = Counter[str]()
+        try:
+            return self.threads.alongside(
+                scheduling, lambda: self.objective_bounds(placements, floors, self.bounds.reach)
+            )
+        finally:
+            self.work.update(apart)
+            self.bounds.work = self.work
+
     def quick_bounds(self, placements: Ints) -> Floats:
         return self.objective_bounds(placements, self.floors.of(placements), self.bounds.reach)
 
     def plain_bound(self) -> float:
-        """A bound on every placement that costs nothing to find: the whole fleet on the whole feeder."""
-        return self.floors.pooled(Family.of_all(self.feeder).capacity) * self._periods_off_grid
+        """A bound on every placement that costs next to nothing to find."""
+        instance, family = self.instance, Family.of_all(self.feeder)
+        floor = self.floors.pooled(family.capacity)
+        return instance.combined(
+            counted_cost(self.blocks(scenario), family.spare, floor)
+            if at < _SCENARIOS_COUNTED and not self.monitor.should_stop()
+            else floor * instance.grid_period(scenario)
+            for at, scenario in enumerate(instance.scenarios)
+        )
 
     @cached_property
     def epochs(self) -> int:
@@ -153,6 +179,19 @@ def _rehearsal() -> Instance:
 def load_kernels() -> None:
     """Run the kernels that every solve needs on a tiny instance, which compiles or loads them."""
     engine, row = Engine(_rehearsal(), Monitor()), np.array([(0, 1)])
-    for bound in (engine.bounds.reach, engine.bounds.copper):
-        engine.objective_bounds(row, engine.floors.of(row), bound)
-    engine.scheduler.solve(engine.layout(engine.instance.scenarios[0], (0, 1)), effort=0)
+    floors, layout = engine.floors.of(row), engine.layout(engine.instance.scenarios[0], (0, 1))
+
+    def bounds() -> object:
+        return [
+            engine.objective_bounds(row, floors, bound)
+            for bound in (engine.bounds.copper, engine.bounds.reach)
+        ]
+
+    if was_compiled(knapsack):
+        from dnres.processes import at_once
+
+        # A second core compiles the simplex into the cache.
+        with compiler_lock:
+            at_once([bounds, lambda: solve_stage(layout, engine.board, 0, 0, 0).cost])
+    bounds()
+    engine.scheduler.solve(layout, effort=0)

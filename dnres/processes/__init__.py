@@ -1,11 +1,11 @@
 """Child processes. Neither they, their descendants nor their temporary files outlive this process.
 
 `run_program` runs a command under limits, `Child` runs a Python function and exchanges objects with it,
-and both are a `Process`. `survived` calls a function that may crash.
+and both are a `Process`. `survived` calls a function that may crash, and `at_once` several side by side.
 """
 
 from dnres.processes.child import Channel, Child, Inbox
-from dnres.processes.forked import survived
+from dnres.processes.forked import at_once, survived
 from dnres.processes.process import Process, describe_exit, scratch_folder
 from dnres.processes.program import ProgramRun, run_program
 
@@ -15,6 +15,7 @@ __all__ = [
     "Inbox",
     "Process",
     "ProgramRun",
+    "at_once",
     "describe_exit",
     "run_program",
     "scratch_folder",

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dnres
+from dnres.checker import result as checker
 from dnres.crosscheck.brute_force import BruteForce
 from dnres.islands.bounds import relaxation
 from dnres.islands.bounds.priced import Ascent, busy_bound
@@ -35,6 +36,7 @@ NOTHING_LISTED = (
     (branches, "_STEPS_AFTER_SPLIT", 5),
     (frontier, "_WORK_BEFORE_IMPROVING", 0),
 )
+OVERLAPPED = ((frontier, "_MANY_SCENARIOS", 1), (checker, "_LINES_WORTH_A_PROCESS", 1))
 
 
 @contextlib.contextmanager
@@ -135,6 +137,21 @@ def test_at_any_prices_no_member_costs_less_even_on_the_copper_plate(instance, l
 
 
 @settings(max_examples=100)
+@given(st.one_of(any_instances(max_nodes=10, max_ders=2, max_sites=4), seeds.map(sparse_restoration)))
+def test_counting_zones_stays_below_every_placement_on_the_copper_plate(instance):
+    engine = Engine(instance, Monitor())
+    rows = Family.of_all(engine.feeder).rows()
+    costs = engine.objective_bounds(rows, engine.floors.of(rows), engine.bounds.copper)
+    assert at_most(engine.plain_bound(), costs - engine.feeder.allocation_cost(rows))
+
+
+def test_counting_zones_gives_a_bound_where_the_fleet_could_carry_every_load():
+    """Each of the example's scenarios starts with a load cut off from wherever one DER stands."""
+    instance = dnres.replace(dnres.load("example4"), ders=[{"id": "G", "p_max": 9, "q_max": 9}], der_budget=1)
+    assert 0 < Engine(instance, Monitor()).plain_bound() <= BruteForce(instance).optimum()
+
+
+@settings(max_examples=100)
 @given(seeds, st.sampled_from(LIMITS))
 def test_prices_on_lasting_repairs_stay_below_the_best_schedule(seed, limits):
     instance = sparse_restoration(seed)
@@ -187,6 +204,18 @@ def test_pricing_and_local_search_change_no_optimum(instance, limits):
     assert at_most(np.array([point.bound or 0 for point in result.trace]), reference + 1e-3)
 
 
+@settings(max_examples=25)
+@given(any_instances(max_nodes=9, max_ders=3, max_sites=4), st.integers(0, 60))
+def test_bounding_during_the_first_plan_changes_no_optimum_and_may_be_stopped(instance, polls):
+    reference, left = dnres.solve(instance, gap=0).objective, iter(range(polls))
+    with shrunk(OVERLAPPED):
+        result = dnres.solve(instance, gap=0, threads=2)
+        with shrunk([(Monitor, "should_stop", lambda _: next(left, None) is None)]):
+            stopped = dnres.solve(instance, threads=2)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(reference, rel=1e-6, abs=1e-3))
+    assert stopped.bound - 1e-5 <= reference <= stopped.objective + 1e-5
+
+
 @pytest.mark.parametrize("cost", [1e-300, 1e-15, 1e-9])
 def test_a_price_lost_in_rounding_changes_no_optimum(cost):
     document = dnres.load("example4").to_dict()
@@ -216,7 +245,7 @@ def test_a_stop_while_pricing_leaves_a_plan_and_a_valid_bound(instance, polls, t
     assert result.bound - 1e-5 <= reference <= result.objective + 1e-5 < math.inf
 
 
-@pytest.mark.parametrize("limits", [(), NOTHING_LISTED], ids=["listed", "priced"])
+@pytest.mark.parametrize("limits", [(), OVERLAPPED, NOTHING_LISTED], ids=["listed", "overlapped", "priced"])
 @settings(max_examples=10)
 @given(instance=any_instances(max_nodes=9, max_ders=3, max_sites=4, max_scenarios=6))
 def test_the_answer_and_the_work_are_the_same_on_any_number_of_threads(limits, instance):

@@ -22,6 +22,15 @@ Split = tuple[int, ...]
 """A feeder divided into islands. Each is a set of loads, shifted left past a mask of its DERs' blocks."""
 
 
+def counted_cost(blocks: Blocks, ders: int, floor: float) -> float:
+    """A bound on a scenario for any placement: each DER, repair and live outlet lights at most one zone."""
+    zones, (budget, live, periods) = blocks.zones, blocks.epochs()
+    dark = np.append(np.sort(zones.surplus[:, 0]).cumsum()[::-1], 0)
+    lit = ders + budget + live * (1 + np.count_nonzero(zones.work == 0))
+    costs = np.maximum(dark[lit.clip(max=len(dark) - 1)], floor * (1 - live))
+    return float(costs @ periods) + floor * blocks.settled_periods
+
+
 class CopperFloor:
     """A period's cost on the copper plate, with every line repaired and every tie closed."""
 

@@ -171,6 +171,13 @@ class Blocks:
 
     def epochs(self, first: int = 0) -> Epochs:
         """The busy periods from `first` on."""
+        return self._epochs_from(first) if first else self._epochs
+
+    @cached_property
+    def _epochs(self) -> Epochs:
+        return self._epochs_from(0)
+
+    def _epochs_from(self, first: int) -> Epochs:
         periods = np.arange(first, self.busy_periods)
         codes = 2 * self.feeder.offered[periods] + (periods >= self.grid_period)
         codes, counts = np.unique(codes, return_counts=True)

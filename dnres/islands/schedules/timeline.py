@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +16,11 @@ from dnres.islands.network.layout import Layout
 from dnres.islands.schedules.completion import remaining_returns
 from dnres.result import DerOutput, Dispatch, Repair, Schedule, make_schedule
 
-_IDLE = DerOutput(p=0.0, q=0.0, v2=1.0)
+
+@lru_cache(maxsize=4096)
+def _output(p: float, q: float, v2: float) -> DerOutput:
+    """Scenarios share most of their islands."""
+    return DerOutput(p=p + 0.0, q=q + 0.0, v2=v2)  # The cache takes -0.0 for 0.0.
 
 
 class Stage(NamedTuple):
@@ -129,15 +134,15 @@ class Timeline:
             served = {
                 feeder.loads[load].node: 1.0 for load in feeder.members(layout.island(stage.grid).loads)
             }
-            ders = {feeder.ders[der].id: _IDLE for der in layout.ders_in(stage.grid)}
+            ders = {feeder.ders[der].id: _output(0.0, 0.0, 1.0) for der in layout.ders_in(stage.grid)}
             closed = Sections(layout, stage.grid, stage.repaired, live=True).spanning()
         for supply in stage.supplies:
             closed += supply.closed
             for mask, found in supply.islands:
                 for load, fraction in zip(found.loads.tolist(), found.served.tolist(), strict=True):
                     served[feeder.loads[load].node] = fraction
-                for der, (p, q, v2) in zip(layout.ders_in(mask), found.outputs.tolist(), strict=True):
-                    ders[feeder.ders[der].id] = DerOutput(p=p, q=q, v2=v2)
+                for der, output in zip(layout.ders_in(mask), found.outputs.tolist(), strict=True):
+                    ders[feeder.ders[der].id] = _output(*output)
         ties = tuple(sorted(layout.blocks.links[link].id for link in closed))
         return Dispatch(period=stage.period, served=served, ders=ders, closed=ties)
 

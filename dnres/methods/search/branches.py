@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -45,12 +46,10 @@ class Branch:
 
     def split(self, engine: Engine, incumbent: float) -> list[Branch] | list[Ranking]:
         family, feeder, priced = self.family, engine.feeder, self.priced
-        count = family.count()
-        listable = count * len(feeder.ders) <= _MOST_LISTED_SITES
-        if count == 1 or (listable and self._cheaper_to_list(engine)):
+        if self.worth_listing(engine):
             return [self] if engine.monitor.should_stop() else self._listed(engine, incumbent)
         if engine.epochs * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
-            if listable:
+            if self._listable:
                 return self._listed(engine, incumbent)
             return [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
         if priced is None or self.steps:
@@ -59,6 +58,20 @@ class Branch:
         return [
             Branch(self.bound, part, priced, _STEPS_AFTER_SPLIT) for part in _halves(family, priced)[::-1]
         ]
+
+    @property
+    def _listable(self) -> bool:
+        return self.family.count() * len(self.family.feeder.ders) <= _MOST_LISTED_SITES
+
+    def worth_listing(self, engine: Engine) -> bool:
+        return self.family.count() == 1 or (self._listable and self._cheaper_to_list(engine))
+
+    def listed_during(self, engine: Engine, scheduling: Callable[[], None]) -> list[Ranking]:
+        rows = self.family.rows()
+        engine.work["allocations_bounded"] += len(rows)
+        floors = engine.floors.of(rows)
+        bounds = engine.reach_bounds_during(scheduling, rows, floors)
+        return Ranking.of(rows, floors, bounds, self.bound, np.inf, False)
 
     def _cheaper_to_list(self, engine: Engine) -> bool:
         most = _REACH_BOUNDS_LATER if self.priced else _REACH_BOUNDS_FIRST

@@ -22,6 +22,7 @@ from dnres.options import FINE_GAP
 from dnres.result import Outcome, dark_plan, is_proven
 
 _MOST_BYTES = 800 * 2**20
+_MANY_SCENARIOS = 100
 _PRICE_PER_LEVEL = 4
 _FINISHING_WORK = 2_000_000
 _WORK_BEFORE_IMPROVING = 2_000_000
@@ -50,8 +51,7 @@ class Frontier:
 
     def search(self) -> Outcome:
         engine = self.engine
-        self._fresh.push(Branch(engine.plain_bound(), Family.of_all(engine.feeder)), 0.0, self.incumbent)
-        self._start()
+        self._start(Branch(engine.plain_bound(), Family.of_all(engine.feeder)))
         self._close_gap(self.gap, math.inf)
         # A little more work mostly removes what is left of a fine gap, and with it any doubt about ties.
         if self.gap <= FINE_GAP:
@@ -66,17 +66,27 @@ class Frontier:
         plan = self._best.plan() if self._best else dark_plan(engine.instance)
         return Outcome(plan, self.bound, engine.work, notes=notes)
 
-    def _start(self) -> None:
+    def _start(self, root: Branch) -> None:
         """Get a plan first, for a time limit to return and for the bounds to prune against."""
-        engine = self.engine
+        engine, scenarios = self.engine, self.engine.instance.scenarios
+        self._fresh.push(root, 0.0, self.incumbent)
         self._report()
-        first = Appraisal(engine, promising_placement(engine), np.zeros(len(engine.instance.scenarios)))
-        if all(fits_masks(engine.blocks(scenario)) for scenario in engine.instance.scenarios[:5]):
+        first = Appraisal(engine, promising_placement(engine), np.zeros(len(scenarios)))
+
+        def schedule() -> None:
             self._refine(first, math.inf)
-        else:
+            self._report()
+
+        if not all(fits_masks(engine.blocks(scenario)) for scenario in scenarios[:5]):
             first.sketch()
             first.fill_in()
             self._offer(first)
+        elif len(scenarios) >= _MANY_SCENARIOS and engine.holds_all_blocks and root.worth_listing(engine):
+            parts, self._fresh = root.listed_during(engine, schedule), Queue()
+            for part in parts:
+                self._fresh.push(part, root.bound, self.incumbent)
+        else:
+            schedule()
         # Unless that settles it, its family still covers it, under bounds that may rise faster than its own.
         if first.final:
             self._file(first, self.bound)

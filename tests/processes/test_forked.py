@@ -1,0 +1,68 @@
+import json
+import os
+import sys
+import time
+
+import psutil
+import pytest
+
+import dnres
+from dnres.checker import result as checker
+from dnres.cli import planning
+from dnres.processes import at_once
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+
+def test_the_first_job_runs_here_and_each_other_in_a_copy():
+    here, *others = at_once([os.getpid] * 3)
+    assert here == os.getpid()
+    assert len({here, *others}) == 3
+
+
+def test_a_job_whose_copy_dies_runs_here():
+    here = os.getpid()
+    assert at_once([lambda: 1, lambda: 2 if os.getpid() == here else os._exit(1)]) == [1, 2]
+
+
+def test_jobs_run_here_when_no_process_can_start(monkeypatch):
+    def refuse():
+        raise BlockingIOError
+
+    monkeypatch.setattr(os, "fork", refuse)
+    assert at_once([os.getpid] * 2) == [os.getpid()] * 2
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_an_error_is_raised_here_and_leaves_no_copy(failing):
+    jobs, before = [lambda: 1, lambda: 1, lambda: time.sleep(100)], psutil.Process().children()
+    jobs[failing] = lambda: 1 / 0
+    with pytest.raises(ZeroDivisionError):
+        at_once(jobs)
+    assert psutil.Process().children() == before
+
+
+def test_a_check_on_several_cores_finds_the_same_violations(monkeypatch):
+    monkeypatch.setattr(checker, "_LINES_WORTH_A_PROCESS", 1)
+    instance = dnres.load("example4")
+    document = dnres.solve(instance).to_dict()
+    for scenario in document["scenarios"]:
+        scenario["dispatch"][0]["ders"]["large"]["p"] += 1
+    one, *more = (checker.verify_on(cores, instance, dnres.load_result(document)) for cores in (1, 2, 5))
+    assert {violation.place.split(",")[0] for violation in one.violations} == {
+        f"scenario 'S{number}'" for number in (1, 2, 3)
+    }
+    assert more == [one, one]
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_a_plan_is_saved_whole_while_its_summary_is_worked_out(cli, tmp_path, monkeypatch, interrupted):
+    def interrupt(_self):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(planning, "_MANY_SCENARIOS", 1)
+    if interrupted:
+        monkeypatch.setattr(planning.Planning, "summary", property(interrupt))
+    finished = cli("solve", "example4", "--threads", 2, "--out", tmp_path / "plan.json")
+    assert ("Verified" in finished.out) != interrupted
+    assert json.loads((tmp_path / "plan.json").read_text())["objective"] == pytest.approx(3050)
