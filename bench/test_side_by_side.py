@@ -76,10 +76,14 @@ def test_format_1_is_at_most_a_fifth_slower_than_the_release(release, tmp_path, 
 
 
 def test_two_threads_are_faster_by_three_fifths(tmp_path):
-    def on(threads):
-        return lambda: solve(tmp_path / "plan.json", "feeder36", "--scenarios", 2000, "--threads", threads)
+    def on(threads, name="plan.json"):
+        return lambda: solve(tmp_path / name, "feeder36", "--scenarios", 2000, "--threads", threads)
 
     one, two = in_turns("feeder36 with 2,000 scenarios, on one thread and two", on(1), on(2))
+    # Virtual cores often share a physical one, and then nothing runs twice as fast on two.
+    with ThreadPoolExecutor(2) as cores:
+        pair = max(run.seconds for run in cores.map(lambda name: on(1, name)(), ["left", "right"]))
+    print(f"Two threads gain {one.seconds / two.seconds:.2f}, and two commands {2 * one.seconds / pair:.2f}")
     assert (one.result.objective, one.result.work) == (two.result.objective, two.result.work)
     assert one.seconds >= 1.6 * two.seconds
 

@@ -74,6 +74,8 @@ class Engine:
         """For each row, Stage I plus the scenarios' bounds, from `bounds.reach` or `bounds.copper`."""
         instance = self.instance
         total, weights = self.feeder.allocation_cost(placements), instance.weights
+        if self.monitor.should_stop():
+            return np.asarray(total + floors * self._periods_off_grid)
         costs = self.scenario_bounds(placements, floors, scenario_bounds)
         if not instance.risk:
             return np.asarray(total + sum(weight * cost for weight, cost in zip(weights, costs, strict=True)))

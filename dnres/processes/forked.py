@@ -58,6 +58,7 @@ def _copy(work: Callable[[], T]) -> Iterator[Callable[[], T | Exception | None]]
                 try:
                     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
                     faulthandler.disable()
+                    answer.close()
                     pickle.dump(_outcome(work), stream)
                     stream.flush()
                 finally:
@@ -73,8 +74,9 @@ def _copy(work: Callable[[], T]) -> Iterator[Callable[[], T | Exception | None]]
         try:
             yield wait
         finally:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+            with suppress(ProcessLookupError, ChildProcessError):  # A program may ignore SIGCHLD.
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
 
 
 def _outcome(work: Callable[[], T]) -> T | Exception:

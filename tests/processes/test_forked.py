@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import sys
 import time
 
@@ -31,6 +32,14 @@ def test_jobs_run_here_when_no_process_can_start(monkeypatch):
 
     monkeypatch.setattr(os, "fork", refuse)
     assert at_once([os.getpid] * 2) == [os.getpid()] * 2
+
+
+def test_a_program_may_ignore_its_children():
+    before = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        assert at_once([lambda: 1, lambda: 2]) == [1, 2]
+    finally:
+        signal.signal(signal.SIGCHLD, before)
 
 
 @pytest.mark.parametrize("failing", [0, 1])

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import dnres
 from dnres.checker import result as checker
 from dnres.crosscheck.brute_force import BruteForce
+from dnres.instance.sampling import sample
 from dnres.islands.bounds import relaxation
 from dnres.islands.bounds.priced import Ascent, busy_bound
 from dnres.islands.engine import Engine
@@ -97,6 +98,26 @@ def priced_at_will(engine, family, rng):
         fees=fees + rng.normal(0, scale, fees.shape), lasting=lasting + rng.random(lasting.shape) * scale
     )
     return good, ascent.climb(wild, 0, 0)
+
+
+@pytest.mark.parametrize("owed", [False, True], ids=["fixed", "owed"])
+def test_a_site_whose_cost_passes_the_knapsacks_range_keeps_the_bound_valid(owed):
+    example = dnres.load("example4")
+    for cost in np.geomspace(1e3, 1e6, 30).round().tolist():
+        engine = Engine(dnres.replace(example, sites=[{"node": "1", "cost": cost}]), Monitor())
+        family = (
+            Family.of_all(engine.feeder).split_site(0)[0] if owed else Family.of_one(engine.feeder, (0, 0))
+        )
+        ascent, rows = Ascent(engine.relaxation, engine.floors, family), family.rows()
+        costs = engine.objective_bounds(rows, engine.floors.of(rows), engine.bounds.copper)
+        assert at_most(ascent.climb(ascent.start(), 0, 3).bound, costs)
+
+
+def test_nothing_is_listed_after_a_stop():
+    monitor = Monitor()
+    engine = Engine(sample(dnres.load("feeder36"), 120), monitor)
+    monitor.interrupted = True
+    assert frontier.Frontier(engine, 0).search().work["allocations_bounded"] == 0
 
 
 @settings(max_examples=15)

@@ -23,7 +23,7 @@ TRIES = 2
 
 _GOLDEN = 0.6180339887
 """The fractions of its multiples spread evenly."""
-_TURNS_BETWEEN_FULL_TAGS = 8
+_TURNS_BETWEEN_FULL = 8
 _LARGEST = 2**28
 """No sum of terms comes to more units than this, give or take their rounding."""
 
@@ -53,6 +53,17 @@ class Fleet(NamedTuple):
     """By site, whether it must have a DER."""
     opening: Floats
     """By site, a fee for having any DER."""
+
+
+class Lately(NamedTuple):
+    """By epoch, what won in recent turns. An estimate mostly tries nothing else."""
+
+    ranking: Ints
+    """The trees, from the last winner."""
+    tags: Ints
+    """The highest tag of an island, with one DER more."""
+    awake: Ints
+    """By site and kind, the turns for which its free berths are still tried."""
 
 
 class Ground(NamedTuple):
@@ -130,15 +141,8 @@ def _merge(
         count, out = min(width + offset - place, wide_width) - first, start + first + place - offset
         for tag in range(narrow_tags):
             added = narrow_start + tag * narrow_width + place
-            if cells[added * LANES] > NEVER // 2:
-                for more in range(min(wide_tags, tags - tag)):
-                    offer(
-                        cells,
-                        out + (tag + more) * width,
-                        wide_start + more * wide_width + first,
-                        added,
-                        count,
-                    )
+            for more in range(min(wide_tags, tags - tag)):
+                offer(cells, out + (tag + more) * width, wide_start + more * wide_width + first, added, count)
 
 
 @inner_kernel
@@ -197,8 +201,9 @@ def _plant_ders(
 
 @inner_kernel
 def _plant(
-    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, scale: float, top: int
-) -> int:
+    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, scale: float, top: int,
+    awake: Ints, full: bool,
+) -> int:  # fmt: skip
     """Make each group's own table, from its loads and sites. Returns the number of tables that it took."""
     surplus, homes, at, supply = ground.surplus, ground.homes, len(ground.surplus), fleet.supply
     # Before the tables stand a cell of `NEVER`, and for each kind the supply of 0, 1, ... of its DERs.
@@ -223,7 +228,8 @@ def _plant(
     for site in range(len(homes)):
         before = at
         for kind in range(len(fleet.tag)):
-            if fleet.fixed[site, kind] + fleet.free[site, kind]:
+            tried = full or awake[site, kind] > 0 or fleet.owed[site]
+            if fleet.fixed[site, kind] + fleet.free[site, kind] * tried:
                 _plant_ders(cells, tables, at, fleet, fees, site, kind, scale, top)
                 if at > before:
                     _merge(cells, tables, at + 1, at - 1, at, ZERO, ZERO, top)
@@ -300,16 +306,15 @@ def _trace(
 
 @kernel
 def best_periods(
-    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, rewards: Floats, ranking: Ints,
-    tags: Ints, turn: int, values: Floats, taken: Floats, repaired: Floats,
+    cells: Cells, tables: Ints, ground: Ground, fleet: Fleet, fees: Floats, rewards: Floats, lately: Lately,
+    turn: int, values: Floats, taken: Floats, repaired: Floats,
 ) -> int:  # fmt: skip
     """For each epoch write its value, and what earns it. Returns the number of cells filled.
 
-    With a `turn` of -1 the values are bounds. Others mostly try only what won lately: the trees that lead
-    `ranking`, and tags up to `tags`, which is one DER more. What earns a value only steers.
+    With a `turn` of -1 the values are bounds. What earns a value only steers.
     """
     trees, work, groups, filled, total, longest = ground.trees, ground.work, len(ground.surplus), 0, 0, 0
-    least_top = largest = 0
+    (ranking, tags, awake), least_top, largest = lately, 0, 0
     for kind in range(len(fleet.tag)):
         largest = max(largest, fleet.tag[kind])
         for site in range(len(fleet.fixed)):
@@ -323,9 +328,9 @@ def best_periods(
         # On the copper plate crews may as well never idle, so less than one repair's work goes unused.
         slack = total - budget + longest - 1 if budget < total else ZERO
         scale = _scale(ground, fleet, fees[epoch], rewards[epoch])
-        full = turn < 0 or (turn + epoch) % _TURNS_BETWEEN_FULL_TAGS == 0
+        full = turn < 0 or (turn + epoch) % _TURNS_BETWEEN_FULL == 0
         top, highest = fleet.top if full else min(max(tags[epoch], least_top), fleet.top), 0
-        planted = _plant(cells, tables, ground, fleet, fees[epoch], scale, top)
+        planted = _plant(cells, tables, ground, fleet, fees[epoch], scale, top, awake[epoch], full)
         for attempt in range(len(trees) if turn < 0 else min(TRIES, len(trees))):
             rank = attempt
             if turn >= 0 and attempt == TRIES - 1:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnres.islands.bounds.fees import MOMENTUM, Berths, lower_fees, raise_fees
 from dnres.islands.bounds.floor import CopperFloor
 from dnres.islands.bounds.relaxation import Answer, Knapsacks, Relaxation
 from dnres.islands.bounds.shares import level, share_out
@@ -20,12 +21,10 @@ from dnres.islands.network.feeder import Feeder, Placement
 from dnres.islands.network.layout import Layout
 from dnres.islands.network.placements import Family
 
-_FIRST_STEP, _LEAST_STEP, _MOMENTUM = 0.03, 0.0007, 0.8
+_FIRST_STEP, _LEAST_STEP = 0.03, 0.0007
 """A fee's step, as a share of what a DER is worth. Each round starts with about half the last one's."""
 _LASTING_STEP = 0.8
 """Relative to it, the step of a repair's price."""
-_BY_EPOCH, _BY_KIND, _BY_GROUP, _BY_NEIGHBOUR = 0.3, 0.2, 0.6, 0.3
-"""Likewise, steps that fees share: in an epoch all, a kind's and a group's; and with the epochs around."""
 _LEAST_FIRST_FEE = 0.1
 _ROUNDING = 1e-12
 
@@ -101,11 +100,12 @@ class Ascent:
         rank = np.arange(len(kind)) - fleet.first[kind]
         self._fixed = rank < fleet.fixed[:, kind]
         self._free = ~self._fixed & (rank < (fleet.fixed + fleet.free)[:, kind])
-        self._kind_mean = (kind[:, None] == kind) / feeder.fleet[kind]
         self._opening = np.outer(feeder.site_costs[:-1] * ~self._fixed.any(axis=1), rank == 0)
         self._limits = np.column_stack([fleet.first, fleet.first + feeder.fleet, family.free])
         self._unit = np.minimum(feeder.capacity / (feeder.p.sum() or 1), 1) * (feeder.dark_cost or 1)
-        """By berth, roughly what a DER is worth in a period."""
+        self._berths = Berths(
+            self._free, kind, self._unit, feeder.fleet, relaxation.scenario, relaxation.groups
+        )
 
     def start(self) -> Prices:
         """Each berth pays what it would add to the whole fleet; or less, if the grid leaves little dark."""
@@ -129,11 +129,9 @@ class Ascent:
         for turn in range(steps):
             if (answer := self._answer(now, 97 * age + turn)) is None:
                 return None
-            for part, before in zip(now[:2], last[:2], strict=True):
-                part[:], before[:] = part + _MOMENTUM * (part - before), part.copy()
-            self._adjust(now, answer, shares, first * min(steps / 6 + 1, 60) ** -done)
+            self._adjust(now, last, answer, shares, first * min(steps / 6 + 1, 60) ** -done)
             for total, part in zip((*mean, mean_shares), (*now, shares), strict=True):
-                total += min(8 / (turn + 1), 1) * (part - total)
+                _blend(total, part, turn)
             # A time limit hurries the steps' shortening, and leaves room for the proof.
             spent = monitor.elapsed - began
             left = monitor.remaining - (2 + 1.5 * self.relaxation.proof_cost) * spent / (turn + 1)
@@ -164,17 +162,19 @@ class Ascent:
         level(costs, self._fleet, levelled := np.zeros(costs.shape))
         return levelled
 
-    def _adjust(self, prices: Prices, answer: Answer, shares: Floats, step: float) -> None:
+    def _adjust(self, prices: Prices, last: Prices, answer: Answer, shares: Floats, step: float) -> None:
         feeder, relaxation, (fees, lasting, weights, tangent) = self.feeder, self.relaxation, prices
-        lasting[:] = np.maximum(lasting + step * _LASTING_STEP * relaxation.typical_load * answer.undone, 0)
-        rise = step * self._unit
-        fees += rise * (answer.taken + self._free * self._together(answer.taken - shares, shares))
+        raise_fees(self._berths, fees, last.fees, answer.taken, shares, step)
+        pushed = (
+            MOMENTUM * (lasting - last.lasting)
+            + step * _LASTING_STEP * relaxation.typical_load * answer.undone
+        )
+        last.lasting[:], lasting[:] = lasting, np.maximum(lasting + pushed, 0)
         costs = self._levelled(self._berth_costs(prices, self._refunds(prices)))
-        bend = rise * max(self._periods(prices).sum(), 1)
-        share_out(costs, bend, self._limits, self.family.spare, -costs.min(), shares)
-        fees -= rise * shares
+        periods = max(float(self._periods(prices).sum()), 1)
+        share_out(costs, step * periods * self._unit, self._limits, self.family.spare, -costs.min(), shares)
         # A DER never harms here, so no period need be paid to take one, beyond the cost of its site.
-        np.maximum(fees, -self._opening / max(self._periods(prices).sum(), 1), out=fees)
+        lower_fees(self._berths, fees, -self._opening / periods, answer.taken, shares, step, relaxation.awake)
         capacity = (shares + self._fixed) @ feeder.capacity
         tangent += 4 * step * (self.floors.tangent(capacity) - tangent)
         if feeder.instance.risk:
@@ -182,19 +182,6 @@ class Ascent:
             floor = tangent[-1] + tangent[:-1] @ capacity
             totals = np.bincount(relaxation.scenario, busy, len(weights)) + relaxation.settled * floor
             weights += 4 * step * (np.array(feeder.instance.risk_weights(totals.tolist())) - weights)
-
-    def _together(self, excess: Floats, shares: Floats) -> Floats:
-        """Fees must often move together, which single steps would take long to do."""
-        if (held := (shares * self._unit).sum()) <= 0:
-            return np.zeros(excess.shape)
-        worth = excess @ self._unit
-        along = _BY_EPOCH * np.clip(worth.sum(axis=1, keepdims=True) / held, -1, 1)
-        if (kinds := len(self.feeder.twins)) > 1:
-            along = along + _BY_GROUP * (1 - 1 / kinds) * self.relaxation.by_group(worth) / self._unit.max()
-        by_kind = np.clip(excess.sum(axis=1, keepdims=True) @ self._kind_mean, -1, 2)
-        return np.asarray(
-            along[:, :, None] + _BY_KIND * by_kind + _BY_NEIGHBOUR * self.relaxation.around(excess)
-        )
 
     def _prove(self, prices: Prices, age: int, shares: Floats) -> Priced | None:
         if (answer := self._answer(prices, -1)) is None:
@@ -213,6 +200,13 @@ class Ascent:
         return float(costs[self._fixed].sum() + np.sort(np.concatenate(kinds))[: self.family.spare].sum())
 
 
+def _blend(mean: Floats, latest: Floats, turn: int) -> None:
+    """A running mean that favours the later turns."""
+    mean -= latest
+    mean *= 1 - min(8 / (turn + 1), 1)
+    mean += latest
+
+
 def busy_bound(shared: Knapsacks, layout: Layout, steps: int) -> float:
     """A bound on the busy periods of one placement in one scenario. Only repairs need prices."""
     relaxation, feeder = Relaxation(shared, [layout.blocks]), layout.feeder
@@ -225,6 +219,6 @@ def busy_bound(shared: Knapsacks, layout: Layout, steps: int) -> float:
         lasting = np.maximum(
             lasting + 0.01 ** (turn / steps) * relaxation.typical_load * answer.undone / 2, 0
         )
-        mean += min(8 / (turn + 1), 1) * (lasting - mean)
+        _blend(mean, lasting, turn)
     answer = relaxation.answer(fleet, fees, mean, -1)
     return float(relaxation.periods @ (answer.costs - _ROUNDING * feeder.dark_cost)) if answer else 0.0

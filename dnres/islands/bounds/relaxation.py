@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnres.islands.bounds.lanes import LANES, Cells
-from dnres.islands.bounds.period import COLUMNS, TRIES, Fleet, Ground, best_periods
+from dnres.islands.bounds.period import COLUMNS, TRIES, Fleet, Ground, Lately, best_periods
 from dnres.islands.compiled import Floats, Ints
 from dnres.islands.network.blocks import Blocks, Epochs
 from dnres.islands.network.feeder import Feeder
@@ -45,14 +45,14 @@ class _Job(NamedTuple):
     edges: slice
     cells: int
     """The most that one tree's tables take."""
-    ranking: Ints
+    lately: Lately
 
     def size(self, most_trees: float) -> float:
-        return self.cells * len(self.ranking) * min(len(self.ground.trees), most_trees)
+        return self.cells * len(self.ground.budget) * min(len(self.ground.trees), most_trees)
 
     def parts(self, most_trees: float) -> Iterator[_Job]:
         """Short enough to poll the clock between them, and long enough to be worth a call."""
-        ground, count, edges = self.ground, len(self.ranking), len(self.ground.work)
+        ground, count, edges = self.ground, len(self.ground.budget), len(self.ground.work)
         step = max(int(_CELLS_PER_JOB * count / (self.size(most_trees) or 1)), 1)
         for start, end in itertools.pairwise([*range(0, count, step), count]):
             yield _Job(
@@ -60,7 +60,7 @@ class _Job(NamedTuple):
                 slice(self.epochs.start + start, self.epochs.start + end),
                 slice(self.edges.start + start * edges, self.edges.start + end * edges),
                 self.cells,
-                self.ranking[start:end],
+                Lately(*(part[start:end] for part in self.lately)),
             )
 
 
@@ -99,15 +99,16 @@ class Relaxation:
         self.typical_load = feeder.dark_cost / float(np.mean([len(each.zones.parent) for each in scenarios]))
         self._link_epochs(np.array([len(blocks.spanning.work) for blocks in scenarios])[self.scenario])
 
+        self.awake = np.zeros((len(self.periods), feeder.unplaced, len(feeder.twins)), np.int64)
         jobs = list(self._jobs(scenarios, epochs))
         self._proof, self._estimate = _divided(jobs, np.inf), _divided(jobs, TRIES)
         self.proof_cost = (
             2 * sum(job.size(np.inf) for job in jobs) / (sum(job.size(TRIES) for job in jobs) or 1)
         )
         """How many estimates one proof is worth. All tags take about twice as long as those that won."""
-        self._tags = np.ones(len(self.periods), np.int64)
-        groups = np.array([np.unique(job.ground.homes, return_inverse=True)[1] for job in jobs])
-        self._homes = groups[self.scenario] + feeder.unplaced * np.arange(len(self.periods))[:, None]
+        self.groups = np.array(
+            [np.unique(job.ground.homes, return_inverse=True)[1] for job in jobs], np.int64
+        )
 
     def _price_capacity(self) -> None:
         feeder = self.shared.feeder
@@ -136,7 +137,10 @@ class Relaxation:
             (ground, cells), count = self._ground(blocks, own.budget, own.live), len(own.budget)
             span = slice(span.stop, span.stop + count)
             edges = slice(edges.stop, edges.stop + count * len(ground.work))
-            yield _Job(ground, span, edges, cells, np.tile(np.arange(len(ground.trees)), (count, 1)))
+            ranking = np.tile(np.arange(len(ground.trees)), (count, 1))
+            yield _Job(
+                ground, span, edges, cells, Lately(ranking, np.ones(count, np.int64), self.awake[span])
+            )
 
     def fleet(self, family: Family, periods: float) -> Fleet:
         """A site's cost is spread over so many `periods`."""
@@ -147,17 +151,6 @@ class Relaxation:
             self._supply, self._tag, top, feeder.first_of_kind, family.fixed, family.open * free, family.owed,
             opening,
         )  # fmt: skip
-
-    def by_group(self, values: Floats) -> Floats:
-        """Replace each value, by epoch and site, with the sum over the sites of its group."""
-        return np.asarray(np.bincount(self._homes.ravel(), values.ravel())[self._homes])
-
-    def around(self, values: Floats) -> Floats:
-        """For each epoch, the sum of the values of the epochs before and after it in its scenario."""
-        sums, linked = np.zeros(values.shape), (np.diff(self.scenario) == 0)[:, None, None]
-        sums[1:] = values[:-1] * linked
-        sums[:-1] += values[1:] * linked
-        return sums
 
     def answer(self, fleet: Fleet, fees: Floats, lasting: Floats, turn: int) -> Answer | None:
         """With a `turn` of -1 the costs are proven. None if the monitor says stop."""
@@ -174,13 +167,13 @@ class Relaxation:
         def run(job: _Job) -> int | None:
             if shared.monitor.should_stop():
                 return None
-            ground, epochs, edges, cells, ranking = job
+            ground, epochs, edges, cells, lately = job
             shape = len(ground.budget), len(ground.work)
             tables = len(ground.surplus) + site_tables + 2 * ground.trees.shape[1]
             room = shared.room(cells + len(ground.surplus) + (site_tables + 2) * self._most_tags, tables)
             filled = best_periods(
-                *room, ground, fleet, fees[epochs], rewards[edges].reshape(shape), ranking,
-                self._tags[epochs], turn, values[epochs], taken[epochs], repaired[edges].reshape(shape),
+                *room, ground, fleet, fees[epochs], rewards[edges].reshape(shape), lately,
+                turn, values[epochs], taken[epochs], repaired[edges].reshape(shape),
             )  # fmt: skip
             return filled * (1 + int(ground.work.sum()) // 60)
 

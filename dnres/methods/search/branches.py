@@ -47,7 +47,9 @@ class Branch:
     def split(self, engine: Engine, incumbent: float) -> list[Branch] | list[Ranking]:
         family, feeder, priced = self.family, engine.feeder, self.priced
         if self.worth_listing(engine):
-            return [self] if engine.monitor.should_stop() else self._listed(engine, incumbent)
+            return self._listed(engine, incumbent)
+        if engine.monitor.should_stop():
+            return [self]
         if engine.epochs * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
             if self._listable:
                 return self._listed(engine, incumbent)
@@ -64,7 +66,9 @@ class Branch:
         return self.family.count() * len(self.family.feeder.ders) <= _MOST_LISTED_SITES
 
     def worth_listing(self, engine: Engine) -> bool:
-        return self.family.count() == 1 or (self._listable and self._cheaper_to_list(engine))
+        """Never once the monitor says stop."""
+        cheap = self.family.count() == 1 or (self._listable and self._cheaper_to_list(engine))
+        return cheap and not engine.monitor.should_stop()
 
     def listed_during(self, engine: Engine, scheduling: Callable[[], None]) -> list[Ranking]:
         rows = self.family.rows()
