@@ -31,9 +31,9 @@ class Berths(NamedTuple):
 
 @kernel
 def raise_fees(
-    berths: Berths, fees: Floats, last: Floats, taken: Floats, shares: Floats, step: float
+    berths: Berths, fees: Floats, last: Floats, taken: Floats, shares: Floats, step: Floats
 ) -> None:
-    """`last` keeps the fees from before, for momentum."""
+    """`step` is by epoch. `last` keeps the fees from before, for momentum."""
     free, kind, unit, fleet, scenario, groups = berths
     (epochs, sites, columns), held, largest = fees.shape, 0.0, 1e-100
     for berth in range(columns):
@@ -70,14 +70,14 @@ def raise_fees(
                     if after:
                         rise += _BY_NEIGHBOUR * (taken[epoch + 1, site, berth] - share)
                 fees[epoch, site, berth] += (
-                    MOMENTUM * (fee - last[epoch, site, berth]) + step * unit[berth] * rise
+                    MOMENTUM * (fee - last[epoch, site, berth]) + step[epoch] * unit[berth] * rise
                 )
                 last[epoch, site, berth] = fee
 
 
 @kernel
 def lower_fees(
-    berths: Berths, fees: Floats, lowest: Floats, taken: Floats, shares: Floats, step: float, awake: Ints
+    berths: Berths, fees: Floats, lowest: Floats, taken: Floats, shares: Floats, step: Floats, awake: Ints
 ) -> None:
     """Also keep the berths that are in use `awake`."""
     for epoch in range(len(fees)):
@@ -85,7 +85,7 @@ def lower_fees(
             for kind in range(awake.shape[2]):
                 awake[epoch, site, kind] -= 1
             for berth in range(fees.shape[2]):
-                fee = fees[epoch, site, berth] - step * berths.unit[berth] * shares[site, berth]
+                fee = fees[epoch, site, berth] - step[epoch] * berths.unit[berth] * shares[site, berth]
                 fees[epoch, site, berth] = max(fee, lowest[site, berth])
                 if taken[epoch, site, berth] + shares[site, berth] > 0:
                     awake[epoch, site, berths.kind[berth]] = _TURNS_AWAKE

@@ -25,6 +25,8 @@ _FIRST_STEP, _LEAST_STEP = 0.03, 0.0007
 """A fee's step, as a share of what a DER is worth. Each round starts with about half the last one's."""
 _LASTING_STEP = 0.8
 """Relative to it, the step of a repair's price."""
+_USUAL_FEE, _LEAST_PACE, _MOST_PACE = 0.15, 0.05, 3.0
+"""As a share of what a DER is worth; and limits on the fees that set an epoch's pace, relative to that."""
 _LEAST_FIRST_FEE = 0.1
 _ROUNDING = 1e-12
 
@@ -164,7 +166,8 @@ class Ascent:
 
     def _adjust(self, prices: Prices, last: Prices, answer: Answer, shares: Floats, step: float) -> None:
         feeder, relaxation, (fees, lasting, weights, tangent) = self.feeder, self.relaxation, prices
-        raise_fees(self._berths, fees, last.fees, answer.taken, shares, step)
+        steps = step * self._paces(fees)
+        raise_fees(self._berths, fees, last.fees, answer.taken, shares, steps)
         pushed = (
             MOMENTUM * (lasting - last.lasting)
             + step * _LASTING_STEP * relaxation.typical_load * answer.undone
@@ -172,9 +175,12 @@ class Ascent:
         last.lasting[:], lasting[:] = lasting, np.maximum(lasting + pushed, 0)
         costs = self._levelled(self._berth_costs(prices, self._refunds(prices)))
         periods = max(float(self._periods(prices).sum()), 1)
-        share_out(costs, step * periods * self._unit, self._limits, self.family.spare, -costs.min(), shares)
+        bend = max(self._periods(prices) @ steps, step * _LEAST_PACE) * self._unit
+        share_out(costs, bend, self._limits, self.family.spare, -costs.min(), shares)
         # A DER never harms here, so no period need be paid to take one, beyond the cost of its site.
-        lower_fees(self._berths, fees, -self._opening / periods, answer.taken, shares, step, relaxation.awake)
+        lower_fees(
+            self._berths, fees, -self._opening / periods, answer.taken, shares, steps, relaxation.awake
+        )
         capacity = (shares + self._fixed) @ feeder.capacity
         tangent += 4 * step * (self.floors.tangent(capacity) - tangent)
         if feeder.instance.risk:
@@ -182,6 +188,16 @@ class Ascent:
             floor = tangent[-1] + tangent[:-1] @ capacity
             totals = np.bincount(relaxation.scenario, busy, len(weights)) + relaxation.settled * floor
             weights += 4 * step * (np.array(feeder.instance.risk_weights(totals.tolist())) - weights)
+
+    def _paces(self, fees: Floats) -> Floats:
+        """By epoch. A mixed fleet takes each berth seldom, so high fees need longer steps to get anywhere."""
+        paid = (
+            fees.reshape(len(fees), self._free.size)
+            @ self._free.ravel()
+            / ((self._free @ self._unit).sum() or 1)
+        )
+        power = 1 - 1 / max(len(self.feeder.twins), 1)
+        return np.asarray((paid / _USUAL_FEE).clip(_LEAST_PACE, _MOST_PACE) ** power)
 
     def _prove(self, prices: Prices, age: int, shares: Floats) -> Priced | None:
         if (answer := self._answer(prices, -1)) is None:

@@ -21,9 +21,11 @@ _REACH_BOUNDS_FIRST, _REACH_BOUNDS_LATER = 60_000, 2_000
 _MOST_LISTED_TO_COUNT = 300_000
 _SAMPLE = 50
 _MOST_FEES = 16_000_000
-_FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 2430, 150
-_AGE_AFTER_SPLIT = 2
-_FIXING_GAIN = 2
+_FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 2430, 80
+_MOST_STEPS_FOR_PROOF = 200
+"""A part takes more steps where its proof is dear."""
+_AGE_AFTER_SPLIT = 3
+_FIXING_GAIN = 3
 """Fixing a DER raises the bound faster than barring it does, since sites nearby stand in."""
 _ONE_KIND_GAIN = 0.4
 """In a mixed fleet, other kinds stand in too."""
@@ -57,9 +59,9 @@ class Branch:
         if priced is None or self.steps:
             return [self._climbed(engine, incumbent)]
         priced = replace(priced, age=min(priced.age, _AGE_AFTER_SPLIT))
-        return [
-            Branch(self.bound, part, priced, _STEPS_AFTER_SPLIT) for part in _halves(family, priced)[::-1]
-        ]
+        assert engine.relaxation, "it gave the prices"
+        steps = _STEPS_AFTER_SPLIT + min(round(2 * engine.relaxation.proof_cost), _MOST_STEPS_FOR_PROOF)
+        return [Branch(self.bound, part, priced, steps) for part in _halves(family, priced)[::-1]]
 
     @property
     def _listable(self) -> bool:
@@ -110,10 +112,10 @@ class Branch:
         if (priced := ascent.climb(prices, age, self.steps)) is None:
             return self
         gained = priced.bound - self.priced.bound if self.priced else np.inf
-        if self.priced and gained < 0 and priced.age > 1 and self.steps > _STEPS_AFTER_SPLIT:
-            priced = replace(self.priced, age=priced.age)  # The steps were too long.
-        again = priced.age <= _AGE_AFTER_SPLIT or gained > _WORTH_A_ROUND * (incumbent - priced.bound)
         whole = self.family.open.all() and not self.family.fixed.any() and not self.family.owed.any()
+        if self.priced and gained < 0 and whole:
+            priced = replace(self.priced, age=priced.age)  # The steps were too long.
+        again = priced.age < _AGE_AFTER_SPLIT or gained > _WORTH_A_ROUND * (incumbent - priced.bound)
         steps = min(3 * self.steps, _MOST_STEPS) if whole else self.steps
         return Branch(max(self.bound, priced.bound), self.family, priced, steps if again else 0)
 
