@@ -15,6 +15,8 @@ prepare() {
         "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
     done
     echo "Setting up $folder; this happens once." >&2
+    # A file of that name is another tool's pointer to its own environment (PEP 832).
+    [ ! -f "$folder" ] || rm "$folder"
     "$python" -m venv "$folder" >&2
     "$folder/bin/python" -m pip install --quiet "$@" >&2
     echo "$wanted" >"$folder/.prepared"

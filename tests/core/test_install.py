@@ -42,3 +42,12 @@ def test_an_installed_copy_solves_the_feeder(route, tmp_path):
     assert "allocation" in json.loads((tmp_path / "plan.json").read_text())
     result = json.loads(run(target / "bin" / "dnres", "solve", "feeder36", "--json", **away))
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(14930.742857))
+
+
+def test_the_scripts_set_up_where_tox_left_a_pointer(tmp_path):
+    require(shutil.which("sh"), "needs a shell")
+    (tmp_path / ".venv").write_text(".tox/check\n")
+    script = '. "$0"; prepare "$1" --no-index pip'
+    environment = {**os.environ, "PYTHON": sys.executable}
+    run("sh", "-c", script, REPOSITORY / "scripts" / "environment.sh", tmp_path / ".venv", env=environment)
+    assert (tmp_path / ".venv" / ".prepared").exists()
