@@ -49,12 +49,12 @@ class Branch:
     def split(self, engine: Engine, incumbent: float) -> list[Branch] | list[Ranking]:
         family, feeder, priced = self.family, engine.feeder, self.priced
         if self.worth_listing(engine):
-            return self._listed(engine, incumbent)
+            return self.listed(engine, incumbent)
         if engine.monitor.should_stop():
             return [self]
         if engine.epochs * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
             if self._listable:
-                return self._listed(engine, incumbent)
+                return self.listed(engine, incumbent)
             return [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
         if priced is None or self.steps:
             return [self._climbed(engine, incumbent)]
@@ -72,13 +72,6 @@ class Branch:
         cheap = self.family.count() == 1 or (self._listable and self._cheaper_to_list(engine))
         return cheap and not engine.monitor.should_stop()
 
-    def listed_during(self, engine: Engine, scheduling: Callable[[], None]) -> list[Ranking]:
-        rows = self.family.rows()
-        engine.work["allocations_bounded"] += len(rows)
-        floors = engine.floors.of(rows)
-        bounds = engine.reach_bounds_during(scheduling, rows, floors)
-        return Ranking.of(rows, floors, bounds, self.bound, np.inf, False)
-
     def _cheaper_to_list(self, engine: Engine) -> bool:
         most = _REACH_BOUNDS_LATER if self.priced else _REACH_BOUNDS_FIRST
         sample, count = engine.instance.scenarios[:_SAMPLE], cache(self.family.count)
@@ -92,7 +85,10 @@ class Branch:
         )
         return sum(reach_bounds) <= most * len(sample)
 
-    def _listed(self, engine: Engine, incumbent: float) -> list[Ranking]:
+    def listed(
+        self, engine: Engine, incumbent: float, during: Callable[[], None] | None = None
+    ) -> list[Ranking]:
+        """`during` is a first pass of scheduling, for a branch without prices."""
         rows = self.family.rows()
         engine.work["allocations_bounded"] += len(rows)
         floors, priced = engine.floors.of(rows), np.zeros(len(rows))
@@ -101,8 +97,11 @@ class Branch:
             rows, floors, priced = rows[hopeful], floors[hopeful], priced[hopeful]
         if not len(rows):
             return []
-        bounds = np.maximum(priced, engine.objective_bounds(rows, floors, engine.bounds.reach))
-        return Ranking.of(rows, floors, bounds, self.bound, incumbent, False)
+        if during:
+            reach = engine.reach_bounds_during(during, rows, floors)
+        else:
+            reach = engine.objective_bounds(rows, floors, engine.bounds.reach)
+        return Ranking.of(rows, floors, np.maximum(priced, reach), self.bound, incumbent, False)
 
     def _climbed(self, engine: Engine, incumbent: float) -> Branch:
         if engine.relaxation is None:

@@ -82,7 +82,7 @@ class Frontier:
             first.fill_in()
             self._offer(first)
         elif len(scenarios) >= _MANY_SCENARIOS and engine.holds_all_blocks and root.worth_listing(engine):
-            parts, self._fresh = root.listed_during(engine, schedule), Queue()
+            parts, self._fresh = root.listed(engine, math.inf, during=schedule), Queue()
             for part in parts:
                 self._fresh.push(part, root.bound, self.incumbent)
         else:
