@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import xarray as xr
-from linopy import LinearExpression, Model
+from linopy import Model
 
 from dnres.instance.schema import V2_CEILING
-from dnres.model.algebra import add_rows, sum_by, take
+from dnres.model.affine import Affine
+from dnres.model.algebra import add_rows, sum_by
 from dnres.model.data import FeederData, ModelData
 from dnres.model.variables import Variables
 
@@ -40,7 +41,7 @@ def define_outages(model: Model, data: ModelData, x: Variables) -> None:
 
 
 def define_repairs(model: Model, data: ModelData, x: Variables) -> None:
-    repaired = take(x.down, "period", data.period - 1) - x.down
+    repaired = x.down.take("period", data.period - 1) - x.down
     working = data.modelled & (data.period > 0)
     add_rows(model, "repair-lasts", repaired >= 0, working & ~data.never_serves)
     add_rows(model, "repair-crews", repaired.sum("edge") <= data.crews_at_work, working)
@@ -57,7 +58,7 @@ def define_droop(model: Model, data: ModelData, x: Variables) -> None:
     if not data.has_droop.any():
         return
     # Where the DER is absent qg is 0, so these rows fall back to the range of v.
-    held = x.qg * data.droop("slope") + take(x.v, "node", data.node_of("site"))
+    held = x.qg * data.droop("slope") + x.v.take("node", data.node_of("site"))
     reference, where = data.droop("v2"), data.modelled & data.has_droop
     headroom, on_grid = V2_CEILING - reference, x.on_grid(data, "site")
     upper = held + x.w * headroom - on_grid * headroom.clip(min=0)
@@ -72,7 +73,7 @@ def define_load_service(model: Model, data: ModelData, x: Variables) -> None:
 
 
 def define_load_voltage(model: Model, data: ModelData, x: Variables) -> None:
-    v = take(x.v, "node", data.node_of("load"))
+    v = x.v.take("node", data.node_of("load"))
     low, high = data.field("load", "v2_low"), data.field("load", "v2_high")
     exempt = x.shed + x.on_grid(data, "load")
     add_rows(model, "voltage-upper", v - exempt * (V2_CEILING - high) <= high, data.modelled)
@@ -80,7 +81,7 @@ def define_load_voltage(model: Model, data: ModelData, x: Variables) -> None:
 
 
 def define_power_balance(model: Model, data: ModelData, x: Variables) -> None:
-    def at_nodes(expression: LinearExpression, dim: str, node: xr.DataArray) -> LinearExpression:
+    def at_nodes(expression: Affine, dim: str, node: xr.DataArray) -> Affine:
         return sum_by(expression, dim, node, data.index["node"])
 
     drawn = x.served - x.on_grid(data, "load")
@@ -99,9 +100,9 @@ def define_flow_limits(model: Model, data: ModelData, x: Variables) -> None:
         add_rows(model, f"flow-{kind}-lower", flow - x.idle * most >= -most, data.modelled)
 
 
-def drop_mismatch(data: ModelData, x: Variables) -> LinearExpression:
+def drop_mismatch(data: ModelData, x: Variables) -> Affine:
     """By how much each edge's end voltages differ from LinDistFlow."""
-    drop = take(x.v, "node", data.parent) - take(x.v, "node", data.child)
+    drop = x.v.take("node", data.parent) - x.v.take("node", data.child)
     return drop - x.P * (2 * data.field("edge", "r")) - x.Q * (2 * data.field("edge", "x"))
 
 
@@ -118,11 +119,11 @@ def define_period_cost(model: Model, data: ModelData, x: Variables) -> None:
     add_rows(model, "period-cost", x.cost + saved == float(control.sum()), data.modelled)
 
 
-def operating_cost(data: ModelData, cost: LinearExpression) -> LinearExpression:
+def operating_cost(data: ModelData, cost: Affine) -> Affine:
     """The weighted mean over scenarios of the summed period costs."""
     return (cost * (data.array(data.instance.weights, "scenario") * data.duration)).sum()
 
 
-def allocation_cost(data: FeederData, u: LinearExpression, w: LinearExpression) -> LinearExpression:
+def allocation_cost(data: FeederData, u: Affine, w: Affine) -> Affine:
     sites, rent = (u * data.field("site", "cost")).sum(), data.field("der", "cost")
     return sites + (w * rent).sum() if rent.any() else sites

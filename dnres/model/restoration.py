@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from linopy import LinearExpression, Model
+from linopy import Model
 
-from dnres.model.algebra import add_rows, sum_by, take, terms
+from dnres.model.affine import Affine
+from dnres.model.algebra import add_rows, sum_by
 from dnres.model.constraints import operating_cost
 from dnres.model.data import ModelData
 from dnres.model.variables import Variables, add_per_period
@@ -13,7 +14,7 @@ from dnres.model.variables import Variables, add_per_period
 
 def define_repair_work(model: Model, data: ModelData, x: Variables) -> None:
     if (data.work > 1).any():
-        returned = take(x.down, "period", 0 * data.period) - x.down
+        returned = x.down.take("period", 0 * data.period) - x.down
         done = (returned * data.work).sum("edge")
         add_rows(model, "repair-work", done <= data.work_offered, data.modelled & (data.period > 0))
 
@@ -53,7 +54,7 @@ def define_grid(model: Model, data: ModelData, x: Variables) -> None:
     is_substation = data.array(np.arange(len(nodes)) == 0, "node")
     add_rows(model, "grid-live", x.grid == data.live.astype(float), where & is_substation)
 
-    step = take(x.grid, "node", data.parent) - take(x.grid, "node", data.child)
+    step = x.grid.take("node", data.parent) - x.grid.take("node", data.child)
     add_rows(model, "grid-shared-upper", step - x.idle <= 0, where)
     add_rows(model, "grid-shared-lower", step + x.idle >= 0, where)
 
@@ -66,15 +67,15 @@ def define_grid(model: Model, data: ModelData, x: Variables) -> None:
     add_rows(model, "grid-served", x.served - x.on_grid(data, "load") >= 0, where)
 
 
-def define_risk(model: Model, data: ModelData, x: Variables) -> LinearExpression:
+def define_risk(model: Model, data: ModelData, x: Variables) -> Affine:
     """What the scenarios add to the objective."""
     risk, weights = data.instance.risk, data.instance.weights
     if risk is None or risk.weight == 0:
         return operating_cost(data, x.cost)
-    threshold = terms(model.add_variables(lower=0, name="threshold"))
-    excess = terms(model.add_variables(lower=0, coords=data.coords("scenario"), name="excess"))
+    threshold = Affine.of(model.add_variables(lower=0, name="threshold"))
+    excess = Affine.of(model.add_variables(lower=0, coords=data.coords("scenario"), name="excess"))
     add_rows(model, "risk-excess", excess + threshold - (x.cost * data.duration).sum("period") >= 0)
     # A tail thinner than every scenario holds the worst one alone, and would only make the costs vast.
     tail = max(1 - risk.level, min(weights))
-    cvar = threshold + (excess * data.array(weights, "scenario")).sum() / tail
+    cvar = threshold + (excess * data.array(weights, "scenario")).sum() * (1 / tail)
     return operating_cost(data, x.cost) * (1 - risk.weight) + cvar * risk.weight

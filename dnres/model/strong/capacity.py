@@ -11,7 +11,7 @@ import xarray as xr
 from linopy import Model
 from numpy.typing import NDArray
 
-from dnres.model.algebra import add_rows, sum_by, take
+from dnres.model.algebra import add_rows, sum_by
 from dnres.model.data import FeederData, ModelData
 from dnres.model.strong.blocks import Blocks
 from dnres.model.strong.islands import MAX_CUTS, Fleets, Islands, cut_into_zones
@@ -33,14 +33,14 @@ def define_capacity(model: Model, data: ModelData, x: Variables) -> None:
     draws = add_per_period(
         model, "draws", possible & islands.holds, islands.index, zones.index, fleets.ratings, lower=0
     )
-    formed, saved = forms.sum("fleet"), (forms * saving).sum(["island", "fleet"])
+    formed, saved = forms.sum("fleet"), (forms * saving).sum("island", "fleet")
     if data.has_grid:
         joins = add_per_period(model, "joins_grid", gridded, islands.index, lower=0)
         whole = _members(zones, islands) @ data.field("load", "shed_cost").values
         formed, saved = formed + joins, saved + (joins * islands.first.copy(data=whole)).sum("island")
 
     used = ((possible | gridded) & islands.holds).any("island")
-    repaired = (formed * islands.needs).sum("island") + take(x.down, "edge", zones.edge)
+    repaired = (formed * islands.needs).sum("island") + x.down.take("edge", zones.edge)
     add_rows(model, "island-disjoint", (formed * islands.holds).sum("island") <= 1, data.modelled & used)
     add_rows(model, "island-repaired", repaired <= 1, data.modelled & early & zones.joinable)
 
