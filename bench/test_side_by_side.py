@@ -53,12 +53,12 @@ def solve(out, instance, *options, code=None):
     return run
 
 
-def in_turns(title, one, other):
+def in_turns(title, *commands):
     """The medians of three runs each."""
-    rounds = [(one(), other()) for _ in range(3)]
+    rounds = [[command() for command in commands] for _ in range(3)]
     medians = [sorted(runs, key=lambda run: run.seconds)[1] for runs in zip(*rounds, strict=True)]
     print(f"\n{title}: " + " and ".join(f"{run.seconds:.2f} s, {run.megabytes:.0f} MB" for run in medians))
-    assert [run.result.status for run in medians] == ["optimal"] * 2
+    assert [run.result.status for run in medians] == ["optimal"] * len(commands)
     return medians
 
 
@@ -79,11 +79,14 @@ def test_two_threads_are_faster_by_three_fifths(tmp_path):
     def on(threads, name="plan.json"):
         return lambda: solve(tmp_path / name, "feeder36", "--scenarios", 2000, "--threads", threads)
 
-    one, two = in_turns("feeder36 with 2,000 scenarios, on one thread and two", on(1), on(2))
-    # Virtual cores often share a physical one, and then nothing runs twice as fast on two.
-    with ThreadPoolExecutor(2) as cores:
-        pair = max(run.seconds for run in cores.map(lambda name: on(1, name)(), ["left", "right"]))
-    print(f"Two threads gain {one.seconds / two.seconds:.2f}, and two commands {2 * one.seconds / pair:.2f}")
+    def two_commands():
+        """Virtual cores often share a physical one, and then nothing runs twice as fast on two."""
+        with ThreadPoolExecutor(2) as cores:
+            return max(cores.map(lambda name: on(1, name)(), ["left", "right"]), key=lambda run: run.seconds)
+
+    title = "feeder36 with 2,000 scenarios: one thread, two, and two commands at once"
+    one, two, pair = in_turns(title, on(1), on(2), two_commands)
+    print(f"Gains: threads {one.seconds / two.seconds:.2f}, commands {2 * one.seconds / pair.seconds:.2f}")
     assert (one.result.objective, one.result.work) == (two.result.objective, two.result.work)
     assert one.seconds >= 1.6 * two.seconds
 
