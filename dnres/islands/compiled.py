@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -34,14 +37,26 @@ def _settings(function: Callable[..., Any]) -> dict[str, Any]:
     return {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Before it loads code, numba imports all that it can compile, SciPy too. Ours needs only its runtime."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        target_context.refresh = lambda: None
+        try:
+            return super().load_overload(sig, target_context)
+        finally:
+            del target_context.refresh
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache on disk."""
     # numba checks only a function's own file, and would keep stale copies of the kernels that it calls.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return cast(_Function, numba.njit(cache=True, **_settings(function))(function))
-    except RuntimeError:  # No folder is writable.
-        return cast(_Function, numba.njit(**_settings(function))(function))
+    dispatcher = numba.njit(**_settings(function))(function)
+    with suppress(RuntimeError):  # No folder is writable.
+        dispatcher._cache = _QuickCache(function)
+    return cast(_Function, dispatcher)
 
 
 def inner_kernel(function: _Function) -> _Function:

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import dnres
+from dnres.islands import warm_up
 
 
 def test_solve_prints_the_plan_and_a_repair_order(cli):
@@ -113,6 +114,13 @@ def test_ctrl_c_keeps_the_best_plan(tmp_path):
 def test_help_loads_no_heavy_library():
     heavy = "{'numpy', 'pydantic', 'numba', 'linopy', 'pandas', 'matplotlib'}"
     script = f"import sys, dnres.cli; dnres.cli.build_app(); print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_cached_kernels_load_without_the_compilers_imports():
+    warm_up()
+    warm = "import sys; from dnres.islands import warm_up; warm_up()"
+    script = f"{warm}; print({{'scipy.linalg', 'numba.np.arraymath'}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
