@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, lru_cache
@@ -59,13 +58,9 @@ class Engine:
         self.bounds = ScenarioBounds(space, monitor, self.work)
         room = _BLOCK_CACHE_BYTES // (20_000 + (40 + 100 * bool(instance.ties)) * len(feeder.line_ids))
         alike = lru_cache(maxsize=room)(lambda damage: Blocks(feeder, damage))
-        self._blocks = lru_cache(maxsize=room)(lambda scenario: alike(Damage.of(feeder, scenario)))
-        self._contracting = threading.Lock()
-        self.holds_all_blocks = len(instance.scenarios) <= room
-
-    def blocks(self, scenario: Scenario) -> Blocks:
-        with self._contracting:
-            return self._blocks(scenario)
+        self.blocks: Callable[[Scenario], Blocks] = lru_cache(maxsize=room)(
+            lambda scenario: alike(Damage.of(feeder, scenario))
+        )
 
     def layout(self, scenario: Scenario, placement: Placement) -> Layout:
         return Layout(self.blocks(scenario), placement)
@@ -74,7 +69,7 @@ class Engine:
         """For each row, Stage I plus the scenarios' bounds, from `bounds.reach` or `bounds.copper`."""
         instance = self.instance
         total, weights = self.feeder.allocation_cost(placements), instance.weights
-        if self.monitor.should_stop():
+        if self.monitor.should_stop():  # Sooner than a pass over the scenarios.
             return np.asarray(total + floors * self._periods_off_grid)
         costs = self.scenario_bounds(placements, floors, scenario_bounds)
         if not instance.risk:
@@ -101,17 +96,6 @@ class Engine:
             distinct = list(dict.fromkeys(batch))
             found = self.threads.map(lambda blocks: bound(blocks, placements, floors), distinct)
             yield from map(dict(zip(distinct, found, strict=True)).__getitem__, batch)
-
-    def reach_bounds_during(self, scheduling: Callable[[], None], placements: Ints, floors: Floats) -> Floats:
-        """A first pass of scheduling is mostly Python, and these bounds mostly kernels: they overlap."""
-        self.bounds.work = apart = Counter[str]()
-        try:
-            return self.threads.alongside(
-                scheduling, lambda: self.objective_bounds(placements, floors, self.bounds.reach)
-            )
-        finally:
-            self.work.update(apart)
-            self.bounds.work = self.work
 
     def quick_bounds(self, placements: Ints) -> Floats:
         return self.objective_bounds(placements, self.floors.of(placements), self.bounds.reach)

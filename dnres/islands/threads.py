@@ -18,20 +18,6 @@ class Threads:
         self.count = count
         self._helpers = ThreadPoolExecutor(max(count - 1, 1))
 
-    def alongside(self, own: Callable[[], None], shared: Callable[[], _Result]) -> _Result:
-        """Do `own` here, while the other threads start on `shared`. Only that may call `map`."""
-        if self.count == 1:
-            own()
-            return shared()
-        with ThreadPoolExecutor(1) as stand_in:
-            self.count -= 1
-            try:
-                found = stand_in.submit(shared)
-                own()
-            finally:
-                self.count += 1
-            return found.result()
-
     def map(self, job: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
         if min(self.count, len(items)) <= 1:
             return [job(item) for item in items]

@@ -8,17 +8,30 @@ lowest lane.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from dnres.islands.compiled import Floats, Ints, inner_kernel, kernel
-from dnres.islands.network.blocks import Blocks, Epochs
+from dnres.islands.network.blocks import Blocks
+from dnres.islands.network.feeder import Epochs
 
 NEVER = -1e200
 _MOST_CELLS = 3_000_000
 
 # By zone and work, the best value in the zone's subtree, given that the zone is:
 _FED, _LIT = 0, 1  # fed from within the subtree; or energised from anywhere. `dark` has the third case.
+
+
+class _Tree(NamedTuple):
+    """Of zones. A parent precedes its children."""
+
+    parent: Ints
+    work: Ints
+    """Of the edge above each zone; -1 if there is none."""
+    surplus: Floats
+    zone_of: Ints
+    """By block. The last entry, -1, serves for an unplaced DER."""
 
 
 @inner_kernel
@@ -57,14 +70,13 @@ def _absorb(
 
 
 @kernel
-def reach_values(
-    parent: Ints, work: Ints, surplus: Floats, prices: Floats, homes: Ints, capacity: Floats, out: Floats
-) -> None:
-    """For each row of `homes`, bound the value after 0, 1, ... units of work: off the grid, and on.
-
-    `homes` holds the DERs' zones, or -1. `work` is that of the edge above each zone, or -1 if there is none.
-    """
-    zones, lanes, most = len(parent), len(prices), out.shape[2] - 1
+def _lower_costs(
+    tree: _Tree, prices: Floats, homes: Ints, capacity: Floats, epochs: Epochs, dark_cost: float,
+    floors: Floats, tree_is_first: bool, costs: Floats, totals: Floats,
+) -> None:  # fmt: skip
+    """For each row of DER blocks, lower each epoch's cost to what this tree allows, and sum them."""
+    (parent, work, surplus, zone_of), (budget, live, periods) = tree, epochs
+    zones, lanes, most = len(parent), len(prices), budget[-1]
     size, offset = np.empty(zones, np.int64), np.empty(zones + 1, np.int64)
     for zone in range(zones):
         size[zone] = 0
@@ -80,19 +92,24 @@ def reach_values(
             for lane in range(lanes):
                 best[_LIT, offset[zone], lane], best[_FED, offset[zone], lane] = surplus[zone, lane], NEVER
         for der in range(homes.shape[1]):
-            for lane in range(lanes if homes[row, der] >= 0 else 0):
-                best[_LIT, offset[homes[row, der]], lane] += capacity[der] * prices[lane]
-                best[_FED, offset[homes[row, der]], lane] = best[_LIT, offset[homes[row, der]], lane]
+            home = zone_of[homes[row, der]]
+            for lane in range(lanes if home >= 0 else 0):
+                best[_LIT, offset[home], lane] += capacity[der] * prices[lane]
+                best[_FED, offset[home], lane] = best[_LIT, offset[home], lane]
         for zone in range(zones - 1, 0, -1):
             above = parent[zone]
             joined = min(size[above] + size[zone] + max(work[zone], 0), most)
             _absorb(best, dark, offset[above], offset[zone], size[above], size[zone], joined, work[zone])
             size[above] = joined
-        without = live = 0.0
-        for done in range(most + 1):
-            if done <= size[0]:
-                without, live = max(without, dark[done]), max(live, best[_LIT, done, 0])
-            out[row, 0, done], out[row, 1, done] = without, live
+        off_grid = on_grid = totals[row] = 0.0
+        done = 0
+        for epoch in range(len(budget)):
+            while done <= min(budget[epoch], size[0]):
+                off_grid, on_grid = max(off_grid, dark[done]), max(on_grid, best[_LIT, done, 0])
+                done += 1
+            cost = max(dark_cost - on_grid, 0.0) if live[epoch] else max(dark_cost - off_grid, floors[row])
+            costs[row, epoch] = cost if tree_is_first else min(costs[row, epoch], cost)
+            totals[row] += costs[row, epoch] * periods[epoch]
 
 
 def reach_costs(blocks: Blocks, homes: Ints, floors: Floats, epochs: Epochs, proven: bool = True) -> Floats:
@@ -100,31 +117,32 @@ def reach_costs(blocks: Blocks, homes: Ints, floors: Floats, epochs: Epochs, pro
 
     Unless it must be `proven`, one spanning tree stands for all.
     """
-    feeder, costs = blocks.feeder, np.where(epochs.live, 0.0, floors[:, None])
-    if len(epochs.budget):
-        # Counting work in larger units, rounded down, only lets more be repaired.
-        cells = len(blocks.zones.parent) * len(feeder.prices)
-        unit = 1 + int(epochs.budget.max()) // min(max(_MOST_CELLS // cells, 1), 500)
-        values = np.empty((len(homes), 2, epochs.budget.max() // unit + 1))
-        most = np.zeros(values.shape)
-        for parent, work, surplus, of_block in _trees(blocks, proven):
-            reach_values(
-                parent, work // unit, surplus, feeder.prices, of_block[homes], feeder.capacity, values
-            )
-            np.maximum(most, values, out=most)
-        costs = np.maximum(costs, feeder.dark_cost - most[:, epochs.live, epochs.budget // unit])
-    return np.asarray(costs @ epochs.periods)
+    if not len(epochs.budget):
+        return np.zeros(len(homes))
+    feeder, costs, totals = blocks.feeder, np.empty((len(homes), len(epochs.budget))), np.empty(len(homes))
+    # Counting work in larger units, rounded down, only lets more be repaired.
+    cells = len(blocks.zones.parent) * len(feeder.prices)
+    unit = 1 + int(epochs.budget[-1]) // min(max(_MOST_CELLS // cells, 1), 500)
+    epochs = epochs._replace(budget=epochs.budget // unit)
+    for number, tree in enumerate(_trees(blocks, proven, unit)):
+        _lower_costs(
+            tree, feeder.prices, homes, feeder.capacity, epochs, feeder.dark_cost, floors, not number, costs,
+            totals,
+        )  # fmt: skip
+    return totals
 
 
-def _trees(blocks: Blocks, every: bool) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
-    """By zone its parent, the work above it and its surplus; and by block its zone."""
+def _trees(blocks: Blocks, every: bool, unit: int) -> Iterator[_Tree]:
     zones = blocks.zones
     if not (every and len(zones.chords)):
-        yield zones.parent, np.append(zones.work, -1)[zones.feed], zones.surplus, zones.of_block
+        yield _Tree(
+            zones.parent, np.append(zones.work // unit, -1)[zones.feed], zones.surplus, zones.of_block
+        )
         return
     spanning = blocks.spanning
-    surplus, work = spanning.summed(zones.surplus), np.append(spanning.work, -1)
+    surplus, work = spanning.summed(zones.surplus), np.append(spanning.work // unit, -1)
     for steps in spanning.trees:
         group, above, edge = np.vstack([(0, 0, -1), steps[steps[:, 0] < spanning.groups - 1][::-1]]).T
         rank = np.argsort(group)
-        yield rank[above], work[edge], surplus[group], np.append(rank[spanning.of_zone], -1)[zones.of_block]
+        zone_of = np.append(rank[spanning.of_zone], -1)[zones.of_block]
+        yield _Tree(rank[above], work[edge], surplus[group], zone_of)

@@ -13,8 +13,8 @@ import numpy as np
 from dnres.islands.bounds.lanes import LANES, Cells
 from dnres.islands.bounds.period import COLUMNS, TRIES, Fleet, Ground, Lately, best_periods
 from dnres.islands.compiled import Floats, Ints
-from dnres.islands.network.blocks import Blocks, Epochs
-from dnres.islands.network.feeder import Feeder
+from dnres.islands.network.blocks import Blocks
+from dnres.islands.network.feeder import Epochs, Feeder
 from dnres.islands.network.placements import Family
 from dnres.islands.network.pricing import blend_lanes
 from dnres.islands.threads import Threads

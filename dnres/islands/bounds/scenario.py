@@ -91,7 +91,9 @@ class ScenarioBounds:
 def _find_distinct(
     placements: Ints, site_block: Ints, kind: Ints, homes: Ints, rows: Ints, index: Ints, table: Ints
 ) -> int:
-    """`table` is all -1, and its length a power of two above that of `placements`."""
+    """The length of `table` is a power of two above that of `placements`."""
+    for slot in range(len(table)):
+        table[slot] = -1
     count, ders = 0, placements.shape[1]
     for row in range(len(placements)):
         for der in range(ders):
@@ -118,7 +120,10 @@ def _find_distinct(
 def _distinct_homes(blocks: Blocks, placements: Ints) -> tuple[Ints, Ints, Ints]:
     """The distinct rows of DER blocks, a placement that has each, and each placement's row."""
     homes, (rows, index) = np.empty(placements.shape, np.int64), np.empty((2, len(placements)), np.int64)
-    table, kinds = np.full(2 << len(placements).bit_length(), -1), np.array(blocks.feeder.der_kind, np.int64)
+    table, kinds = (
+        np.empty(2 << len(placements).bit_length(), np.int64),
+        np.array(blocks.feeder.der_kind, np.int64),
+    )
     count = _find_distinct(
         np.ascontiguousarray(placements), blocks.site_block, kinds, homes, rows, index, table
     )

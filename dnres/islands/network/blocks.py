@@ -11,7 +11,7 @@ import numpy as np
 
 from dnres.instance import Scenario
 from dnres.islands.compiled import Ints
-from dnres.islands.network.feeder import Feeder
+from dnres.islands.network.feeder import Epochs, Feeder
 from dnres.islands.network.pricing import Tables
 from dnres.islands.network.spanning import Spanning, span
 from dnres.islands.network.zones import Zones, find_zones
@@ -54,14 +54,6 @@ class Link(NamedTuple):
     """0 if it did not fail."""
     tie: int
     """Its position in `Feeder.ties`; -1 for a line."""
-
-
-class Epochs(NamedTuple):
-    """Runs of periods that are alike in the work done so far, and in whether the grid is live."""
-
-    budget: Ints
-    live: Ints
-    periods: Ints
 
 
 class Blocks:
@@ -171,14 +163,4 @@ class Blocks:
 
     def epochs(self, first: int = 0) -> Epochs:
         """The busy periods from `first` on."""
-        return self._epochs_from(first) if first else self._epochs
-
-    @cached_property
-    def _epochs(self) -> Epochs:
-        return self._epochs_from(0)
-
-    def _epochs_from(self, first: int) -> Epochs:
-        periods = np.arange(first, self.busy_periods)
-        codes = 2 * self.feeder.offered[periods] + (periods >= self.grid_period)
-        codes, counts = np.unique(codes, return_counts=True)
-        return Epochs(codes // 2, codes % 2, counts)
+        return self.feeder.epochs(first, self.busy_periods, self.grid_period)

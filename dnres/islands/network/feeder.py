@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ _COUNTLESS = 2**32
 """More crews than any scenario can use."""
 
 
+class Epochs(NamedTuple):
+    """Runs of periods that are alike in the work done so far, and in whether the grid is live. In order."""
+
+    budget: Ints
+    live: Ints
+    periods: Ints
+
+
 class Feeder:
     """Loads and sites follow the tree's order, and interchangeable DERs stand together.
 
@@ -30,6 +39,7 @@ class Feeder:
         self.instance = instance
         self.horizon, self.dark_cost = instance.horizon, instance.total_shed_cost
         self.crews = np.array([min(crews, _COUNTLESS) for crews in instance.crews_by_period], np.int64)
+        self.epochs = lru_cache(maxsize=4096)(self._epochs)
         self.offered = self.crews.cumsum()
         """The crew-periods worked by the end of each period."""
         self.steady_from = int(np.flatnonzero(np.diff(self.crews)).max(initial=0)) + 1
@@ -120,6 +130,11 @@ class Feeder:
         """The indices in a set of loads."""
         packed = np.frombuffer(loads.to_bytes(len(self.loads) // 8 + 1, "little"), np.uint8)
         return np.unpackbits(packed, bitorder="little").nonzero()[0]
+
+    def _epochs(self, first: int, end: int, grid_period: int) -> Epochs:
+        periods = np.arange(first, end)
+        codes, counts = np.unique(2 * self.offered[periods] + (periods >= grid_period), return_counts=True)
+        return Epochs(codes // 2, codes % 2, counts)
 
     def _wiring(self, route: Route | None) -> Wiring:
         if route is None:

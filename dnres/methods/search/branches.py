@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -48,13 +47,13 @@ class Branch:
 
     def split(self, engine: Engine, incumbent: float) -> list[Branch] | list[Ranking]:
         family, feeder, priced = self.family, engine.feeder, self.priced
-        if self.worth_listing(engine):
-            return self.listed(engine, incumbent)
+        if self._worth_listing(engine):
+            return self._listed(engine, incumbent)
         if engine.monitor.should_stop():
             return [self]
         if engine.epochs * feeder.unplaced * len(feeder.ders) > _MOST_FEES:
             if self._listable:
-                return self.listed(engine, incumbent)
+                return self._listed(engine, incumbent)
             return [Branch(self.bound, part) for part in family.split(np.zeros(family.open.shape))]
         if priced is None or self.steps:
             return [self._climbed(engine, incumbent)]
@@ -67,7 +66,7 @@ class Branch:
     def _listable(self) -> bool:
         return self.family.count() * len(self.family.feeder.ders) <= _MOST_LISTED_SITES
 
-    def worth_listing(self, engine: Engine) -> bool:
+    def _worth_listing(self, engine: Engine) -> bool:
         """Never once the monitor says stop."""
         cheap = self.family.count() == 1 or (self._listable and self._cheaper_to_list(engine))
         return cheap and not engine.monitor.should_stop()
@@ -85,10 +84,7 @@ class Branch:
         )
         return sum(reach_bounds) <= most * len(sample)
 
-    def listed(
-        self, engine: Engine, incumbent: float, during: Callable[[], None] | None = None
-    ) -> list[Ranking]:
-        """`during` is a first pass of scheduling, for a branch without prices."""
+    def _listed(self, engine: Engine, incumbent: float) -> list[Ranking]:
         rows = self.family.rows()
         engine.work["allocations_bounded"] += len(rows)
         floors, priced = engine.floors.of(rows), np.zeros(len(rows))
@@ -97,10 +93,7 @@ class Branch:
             rows, floors, priced = rows[hopeful], floors[hopeful], priced[hopeful]
         if not len(rows):
             return []
-        if during:
-            reach = engine.reach_bounds_during(during, rows, floors)
-        else:
-            reach = engine.objective_bounds(rows, floors, engine.bounds.reach)
+        reach = engine.objective_bounds(rows, floors, engine.bounds.reach)
         return Ranking.of(rows, floors, np.maximum(priced, reach), self.bound, incumbent, False)
 
     def _climbed(self, engine: Engine, incumbent: float) -> Branch:

@@ -22,7 +22,6 @@ from dnres.options import FINE_GAP
 from dnres.result import Outcome, dark_plan, is_proven
 
 _MOST_BYTES = 800 * 2**20
-_MANY_SCENARIOS = 100
 _PRICE_PER_LEVEL = 4
 _FINISHING_WORK = 2_000_000
 _WORK_BEFORE_IMPROVING = 2_000_000
@@ -72,21 +71,12 @@ class Frontier:
         self._fresh.push(root, 0.0, self.incumbent)
         self._report()
         first = Appraisal(engine, promising_placement(engine), np.zeros(len(scenarios)))
-
-        def schedule() -> None:
-            self._refine(first, math.inf)
-            self._report()
-
         if not all(fits_masks(engine.blocks(scenario)) for scenario in scenarios[:5]):
             first.sketch()
             first.fill_in()
             self._offer(first)
-        elif len(scenarios) >= _MANY_SCENARIOS and engine.holds_all_blocks and root.worth_listing(engine):
-            parts, self._fresh = root.listed(engine, math.inf, during=schedule), Queue()
-            for part in parts:
-                self._fresh.push(part, root.bound, self.incumbent)
         else:
-            schedule()
+            self._refine(first, math.inf)
         # Unless that settles it, its family still covers it, under bounds that may rise faster than its own.
         if first.final:
             self._file(first, self.bound)
