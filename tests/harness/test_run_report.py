@@ -108,6 +108,7 @@ def test_tables_come_as_latex_in_which_names_stay_text(cli, folders, tmp_path):
     assert r"peer & 2 & 1 (1\dag{}) & 2 & 2 & 0 & 0.00\% & 25.5 & 25.5 \\" in text
     assert r"\textbar{}{*}{[}a{]}(b){*}\&amp;\$x\textasciicircum{}\${[}U+0007{]}" in text
     assert latex.escape("\\input{x}\n--é東") == r"\textbackslash{}input\{x\} -{}-é{[}U+6771{]}"
+    assert latex.escape('"At least" marks a 3" pipe') == "``At least'' marks a 3'' pipe"
 
 
 def test_plots_come_as_a_pdf_without_type_3_fonts(cli, folders, tmp_path):

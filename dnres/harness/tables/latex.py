@@ -33,7 +33,8 @@ _ACCENTS = frozenset("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u03
 def escape(text: str) -> str:
     """One line that pdfLaTeX sets with no further package. A sign that it lacks shows as its code point."""
     line = unicodedata.normalize("NFC", " ".join(text.split()))
-    return re.sub(r"-(?=-)", "-{}", "".join(_SPELLED.get(sign) or _plain(sign) for sign in line))
+    spelled = "".join(_SPELLED.get(sign) or _plain(sign) for sign in line)
+    return re.sub(r"-(?=-)", "-{}", re.sub(r"(?<!\S)''(?=\w)", "``", spelled))
 
 
 def _plain(sign: str) -> str:
