@@ -61,7 +61,9 @@ def complete(instance: Instance, answer: ShortAnswer, options: Options, time_lim
         raise DnresError("the time for completing the answer ran out before every scenario had a schedule")
 
     cost, least = found.plan.cost(solved), found.bound or 0.0
-    bound = cost if answer.bound is not None and _alike(answer.bound, cost) else answer.bound
+    bound = answer.bound
+    if bound is not None and _alike(bound, cost):
+        bound = min(bound, cost)  # Never raised to the cost: the optimum may lie between the two.
     notes = list(_notes(solved, answer, cost, least))
     result = make_result(instance, Outcome(found.plan, bound, notes=notes), "outside", options)
     if false_claims := list(_false_claims(solved, answer, cost, least)):

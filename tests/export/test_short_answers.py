@@ -46,6 +46,13 @@ def test_it_is_completed_with_its_decisions_kept(check, answer, cost):
     assert "dnres completed" in checked.json["notes"][0]
 
 
+@pytest.mark.parametrize(("stated", "kept"), [(3049.98, 3049.98), (3050.02, 3050)])
+def test_a_bound_that_is_printed_like_the_cost_is_never_raised(tmp_path, stated, kept):
+    (tmp_path / "answer.json").write_text(json.dumps(BEST | {"bound": stated}))
+    result = read_answer("example4", tmp_path / "answer.json")
+    assert (result.status, result.bound) == ("optimal", approx(kept, rel=1e-9))
+
+
 def test_the_terminal_says_what_was_completed(check):
     assert "it chose the repairs of 2 of 3 scenarios and each period's" in check(BEST | repairs()).out
 
