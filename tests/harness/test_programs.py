@@ -9,6 +9,7 @@ import pytest
 import dnres
 from dnres.harness import load_run
 from dnres.harness.planning.jobs import plan_suite
+from dnres.harness.tables import leaderboard_table
 from dnres.harness.trial import suite_entrants, try_entrant
 from tests.cluster.dask_cluster import is_gone
 from tests.harness.builders import suite_file
@@ -50,6 +51,7 @@ def test_the_example_is_benchmarked_and_gated(cli, tmp_path):
         3800,
     )
     assert "dnres completed this answer" in done.err
+    assert "dnres completed the answers of place" in leaderboard_table(load_run(tmp_path / "base")).note
     assert row["cpu_seconds"] < 0.3, "writing its input and completing its answer are off the clock"
     assert row["peak_memory_mb"] < 60
     [result] = (tmp_path / "base/results").iterdir()

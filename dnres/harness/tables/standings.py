@@ -71,6 +71,10 @@ def leaderboard_table(run: Run) -> Table:
     ]
     if any(row.unconfirmed for row in standings):
         notes.append(f"{UNCONFIRMED} Unconfirmed: no known value or other method corroborates the optimum.")
+    programs = [each for each in run.measurements if each.command]
+    if completed := {each.entrant for each in programs if "completed" in "".join(each.notes)}:
+        names = ", ".join(sorted(completed))
+        notes.append(f"dnres completed the answers of {names} off the clock, and scores the completed plans.")
     fields = grouped(run.attempted, lambda run: run.entrant).values()
     if len({frozenset(each.measurement.instance for each in field) for field in fields}) > 1:
         notes.append("The entrants ran different instances, so compare them instance by instance.")

@@ -142,8 +142,6 @@ def _conditions(run: Run) -> dict[str, str]:
     }
     if commands := {each.method: shlex.join(each.command) for each in runs if each.command}:
         conditions["Programs"] = "; ".join(f"{name}: {command}" for name, command in commands.items())
-    if completed := [each.entrant for each in runs if each.command and "completed" in "".join(each.notes)]:
-        conditions["Answers"] = f"dnres completed the answers of {_distinct(completed)}, off the clock."
     if overheads:
         conditions["Overhead"] = (
             f"{figure(median(overheads))} s a run (median; at most {figure(max(overheads))} s) for starting "
