@@ -108,9 +108,15 @@ def _slow_work_and_an_early_grid(document: Document, rng: random.Random) -> None
 
 
 def _a_rare_disaster(document: Document, rng: random.Random) -> None:
+    """The rent pays in the tail, and mostly not on average."""
     _all_lines_fail(document, rng)
-    document["scenarios"].append({"id": "calm", "weight": rng.choice([5, 20]), "failed": []})
-    document["risk"] = {"level": rng.choice([0.5, 0.9]), "weight": rng.choice([0.5, 1])}
+    document["scenarios"].append(
+        {"id": "calm", "weight": rng.choice([20, 60]), "failed": [], "grid_return": 0}
+    )
+    document["risk"] = {"level": rng.choice([0.8, 0.95]), "weight": rng.choice([0.5, 1])}
+    document.pop("grid_return", None)
+    for der in document["ders"]:
+        der["cost"] = 150 * document["periods"]
 
 
 _CORNERS: tuple[Corner, ...] = (

@@ -46,6 +46,16 @@ def test_the_cases_repeat_and_reach_every_part_of_both_formats():
     assert min(case.crews for case in cases) == min(case.der_budget for case in cases) == 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_risk_decides_the_allocation_in_several_cases(seed):
+    def decides(case):
+        blind = dnres.solve(dnres.replace(case, risk=None)).allocation
+        return dnres.evaluate(case, blind).objective > 1.001 * dnres.solve(case).objective
+
+    cases = (draw_case(seed, number, (1, 2)) for number in range(200))
+    assert sum(decides(case) for case in cases if case.risk) >= 4
+
+
 def test_shrinking_leaves_only_what_the_failure_needs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     small = shrink(draw_case(0, 1, (1, 2)), lambda instance: bool(instance.ties))
