@@ -92,14 +92,22 @@ def test_two_threads_are_faster_by_three_fifths(tmp_path):
 
 
 @pytest.mark.parametrize("grown", ["scenarios", "nodes"])
-def test_ten_times_the_size_takes_at_most_ten_times_as_much(tmp_path, grown):
-    sizes = {"nodes": 230, "scenarios": 20}
+@pytest.mark.parametrize(
+    ("sizes", "gap"),
+    [
+        ({"nodes": 230, "scenarios": 20, "failures": 8, "sites": 18, "ders": 3}, 1e-4),
+        ({"nodes": 130, "scenarios": 10, "failures": 40, "sites": 30, "ders": 6, "periods": 24}, 0.05),
+    ],
+    ids=["light", "heavy"],
+)
+def test_ten_times_the_size_takes_at_most_ten_times_as_much(tmp_path, sizes, gap, grown):
     for name, size in ("small", sizes), ("large", sizes | {grown: 10 * sizes[grown]}):
-        dnres.save(generate(name, failures=8, sites=18, ders=3, **size), tmp_path / name)
+        dnres.save(generate(name, **size), tmp_path / name)
+    options = "--threads", 2, "--gap", gap, "--time-limit", 120
     small, large = in_turns(
-        f"Before and after ten times the {grown}",
-        lambda: solve(tmp_path / "plan.json", tmp_path / "small", "--threads", 2, "--time-limit", 20),
-        lambda: solve(tmp_path / "plan.json", tmp_path / "large", "--threads", 2, "--time-limit", 20),
+        f"{sizes['failures']} failures, before and after ten times the {grown}",
+        lambda: solve(tmp_path / "plan.json", tmp_path / "small", *options),
+        lambda: solve(tmp_path / "plan.json", tmp_path / "large", *options),
     )
     assert large.seconds <= 10 * small.seconds
     assert large.megabytes <= 10 * small.megabytes
