@@ -52,7 +52,8 @@ class ProgressLog(Listener):
     def finished(self, run: Judged) -> None:
         self._done += 1
         found = run.measurement
-        detail = run.explanation or f"{tables.figure(found.seconds)} s, objective {amount(found.objective)}"
+        plan = "no plan" if found.objective is None else f"objective {amount(found.objective)}"
+        detail = run.explanation or f"{tables.figure(found.seconds)} s, {plan}"
         line = f"[{self._done}/{self._total}] {found.cell}: {run.summary}: {detail}"
         if found.command and found.notes and not run.explanation:
             line += f". {' '.join(found.notes)}"

@@ -54,6 +54,5 @@ def _matches(kind: str, entry: str, present: list[str]) -> list[str]:
     if found := [name for name in present if fnmatchcase(name, entry)]:
         return found
     hint = suggest(entry, present) or "."
-    raise InputError(
-        f"--{kind} {entry!r} matches nothing in the suite{hint} It has: {some(present, 12) or 'none'}"
-    )
+    choices = f"It has: {some(present, 12)}" if present else f"None of its runs uses a {kind}."
+    raise InputError(f"--{kind} {entry!r} matches nothing in the suite{hint} {choices}")
