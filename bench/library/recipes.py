@@ -140,6 +140,27 @@ RECIPES = {
         "forecasts/24.132020.index-at.xml --at 30.2,-93.2 "
         "--expected-failures 9 --grid-return 6-12 --scenarios 20",
     ),
+    "sandy-37": Hurricane(
+        f"The IEEE 37-node test feeder under the best track of Hurricane Sandy (2012){_INVENTED}",
+        _EPRI.format(37),
+        "opendss/ieee37/ieee37.dss --der 2x200@2000,2x400@3500,600@5000 --sites 14",
+        "storms/bdecks/sandy2012-bdeck.dat --at 39.36,-74.42 "
+        "--expected-failures 12 --grid-return 6-12 --scenarios 60",
+    ),
+    "florence-69": Hurricane(
+        f"The 69-bus feeder of Baran and Wu (1989) under advisory 56 of Hurricane Florence (2018){_INVENTED}",
+        _BARAN_WU.format("61.19265"),
+        "matpower/case69.m --der 3x400@3500,2x800@6000 --sites 16",
+        "forecasts/al062018.fstadv.056.shtml --at 34.23,-77.94 "
+        "--expected-failures 16 --grid-return 6-12 --scenarios 40",
+    ),
+    "irma-141": Hurricane(
+        f"The 141-bus feeder of Khodr et al. (2008) under the best track of Hurricane Irma (2017){_INVENTED}",
+        "H. M. Khodr et al. (2008), doi:10.1016/j.epsr.2007.10.002; case file from MATPOWER",
+        "matpower/case141.m --der 3x1000@7000,2x2000@12000 --sites 16 --crews 3",
+        "storms/bdecks/irma2017-bdeck.dat --at 25.94,-81.72 "
+        "--expected-failures 15 --grid-return 6-12 --scenarios 60",
+    ),
     "michael-123": Hurricane(
         f"The IEEE 123-node test feeder under the best track of Hurricane Michael (2018){_INVENTED}",
         _EPRI.format(123),
