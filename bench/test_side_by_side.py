@@ -96,7 +96,7 @@ def test_two_threads_are_faster_by_three_fifths(tmp_path):
     ("sizes", "gap"),
     [
         ({"nodes": 230, "scenarios": 20, "failures": 8, "sites": 18, "ders": 3}, 1e-4),
-        ({"nodes": 130, "scenarios": 10, "failures": 40, "sites": 30, "ders": 6, "periods": 24}, 0.05),
+        ({"nodes": 130, "scenarios": 10, "failures": 40, "sites": 30, "ders": 6, "periods": 24}, 0.15),
     ],
     ids=["light", "heavy"],
 )

@@ -155,13 +155,13 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
 
 
 def _finishing_seconds(instance: Instance) -> float:
-    """A rough guess at the time to assemble, verify, write and print a plan."""
+    """The time to assemble, verify, write and print a plan, on a slow machine that others share."""
     offered = list(accumulate(instance.crews_by_period))
     works = (instance.repair_work(scenario) for scenario in instance.scenarios)
     busy = (min(bisect_left(offered, sum(work.values())), len(work)) for work in works)
     dispatches = sum(periods + 1 for periods in busy) if offered[-1] else len(instance.scenarios)
     size = 50 + len(instance.lines) + 2 * len(instance.loads)
-    return 1.8e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
+    return 2.4e-6 * (dispatches * size + len(instance.scenarios) * instance.horizon)
 
 
 def checked_allocation(instance: Instance, allocation: Mapping[str, str]) -> dict[str, str]:
