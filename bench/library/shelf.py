@@ -11,6 +11,7 @@ from filelock import FileLock
 
 import dnres
 from dnres.api import with_default_sample
+from dnres.export import read_answer
 from dnres.files import read_json, write_text
 from dnres.harness.planning.cases import size_of
 from dnres.instance.catalogue import FOLDER, Dimensions, family_tables
@@ -71,6 +72,13 @@ class Shelf:
 
     def record(self, method, objective, bound, plan=None):
         """Take in a verified plan's cost and a proven bound. Either may be None."""
+        self._improve(method, objective, bound, plan)
+        if plan and self.plan_path.exists():
+            # Only decisions are stored, and their best dispatch can be cheaper than the run's own.
+            completed = read_answer(self.path, self.plan_path)
+            self._improve(method, completed.objective, None, completed)
+
+    def _improve(self, method, objective, bound, plan):
         with self._editing() as facts:
             best = min(facts.get("best", math.inf), math.inf if objective is None else objective)
             floor = max(facts.get("bound", 0.0), bound or 0.0)

@@ -122,6 +122,14 @@ def test_values_only_improve_and_the_plan_goes_with_the_gap(shelf):
     assert not shelf.plan_path.exists()
 
 
+def test_the_best_known_is_what_the_stored_decisions_cost(shelf):
+    plan = dnres.evaluate("example4", {"large": "3"})
+    wasteful = plan.model_copy(update={"objective": plan.objective + 100})
+    shelf.record("search", wasteful.objective, 1000, wasteful)
+    stored = json.loads(shelf.plan_path.read_text())
+    assert [shelf.facts["best"], stored["objective"]] == pytest.approx([plan.objective] * 2)
+
+
 @pytest.mark.parametrize(("objective", "bound"), [(2999, None), (3200, 3101)])
 def test_a_contradiction_changes_nothing(shelf, objective, bound):
     shelf.record("search", 3100, 3000)
