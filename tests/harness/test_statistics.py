@@ -181,6 +181,15 @@ def test_a_peer_that_timed_out_gives_at_least_and_one_that_crashed_gives_nothing
     assert table.rows == [["a", "10.0"], ["b", "at least 120"]]
 
 
+def test_a_heuristic_that_timed_out_has_no_ratio():
+    heuristic = [measured("a", "guess", bound=None, status="feasible"), timed_out("b", "guess", bound=None)]
+    solver = timed_out("a", "solver", bound=None)
+    [table] = tables.ratio_tables(
+        run_of(measured("a", "ours", 0.5), measured("b", "ours"), *heuristic, solver)
+    )
+    assert (table.headers, table.rows) == (["Instance", "solver"], [["a", "at least 120"]])
+
+
 def test_results_load_into_pandas_and_xarray():
     run = run_of(measured("a", "x", 2), measured("b", "x", 3), timed_out("b", "y", work={"nodes": 7}))
     assert run.to_pandas().groupby("entrant")["solved"].sum().to_dict() == {"x": 2, "y": 0}

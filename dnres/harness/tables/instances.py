@@ -93,8 +93,16 @@ def ratio_tables(run: Run) -> list[Table]:
     """One for each of the suite's `ratios_to`, or else for the leader."""
     entrants = [row.entrant for row in leaderboard(run)]
     references = run.manifest.ratios_to or entrants[:1]
-    tables = (_ratio_table(run, name, entrants) for name in references)
+    fields = grouped(run.runs, lambda run: run.entrant)
+    provers = [name for name in entrants if not _is_heuristic(fields[name])]
+    tables = (_ratio_table(run, name, provers) for name in references)
     return [table for table in tables if table.rows]
+
+
+def _is_heuristic(runs: Sequence[Judged]) -> bool:
+    """It finishes without a bound, so where it ran out of time it was not on its way to a proof."""
+    found = [run.measurement for run in runs]
+    return all(each.bound is None for each in found) and any(each.outcome == "finished" for each in found)
 
 
 def _ratio_table(run: Run, reference: str, entrants: list[str]) -> Table:
@@ -102,7 +110,7 @@ def _ratio_table(run: Run, reference: str, entrants: list[str]) -> Table:
         (instance, name): ratio
         for instance, field in by_instance(run).items()
         for name, runs in field.items()
-        if name != reference and (ratio := time_ratio(runs, field.get(reference, [])))
+        if name != reference and name in entrants and (ratio := time_ratio(runs, field.get(reference, [])))
     }
     peers = [name for name in entrants if any(name == peer for _, peer in ratios)]
     rows = [
