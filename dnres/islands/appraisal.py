@@ -137,8 +137,7 @@ class Appraisal:
         self._final = [False] * len(self.lowers)
 
     def plan(self) -> Plan:
-        monitor, pairs = self.engine.monitor, zip(self.timelines, self.engine.instance.scenarios, strict=True)
-        write = Timeline.literal_schedule if monitor.cramped and monitor.should_stop() else Timeline.schedule
-        schedules = [write(timeline, scenario) for timeline, scenario in pairs if timeline]
+        pairs = zip(self.timelines, self.engine.instance.scenarios, strict=True)
+        schedules = [self.engine.schedule(timeline, scenario) for timeline, scenario in pairs if timeline]
         assert len(schedules) == len(self.timelines), "the cost is not finite"
         return Plan(self.engine.feeder.allocation(self.placement), schedules)

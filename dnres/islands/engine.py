@@ -25,9 +25,10 @@ from dnres.islands.network.layout import Layout
 from dnres.islands.network.placements import Family
 from dnres.islands.schedules.graph import Workspace
 from dnres.islands.schedules.scheduler import Scheduler
-from dnres.islands.schedules.timeline import solve_stage
+from dnres.islands.schedules.timeline import Timeline, solve_stage
 from dnres.islands.threads import Threads
 from dnres.monitor import Monitor
+from dnres.result import Schedule
 
 _BLOCK_CACHE_BYTES = 300 * 2**20
 _MOST_COSTS_HELD = 4_000_000
@@ -64,6 +65,10 @@ class Engine:
 
     def layout(self, scenario: Scenario, placement: Placement) -> Layout:
         return Layout(self.blocks(scenario), placement)
+
+    def schedule(self, timeline: Timeline, scenario: Scenario) -> Schedule:
+        """With the repairs that remain, if there is time to verify and write them."""
+        return (timeline if self.monitor.cramped else timeline.completed()).schedule(scenario)
 
     def objective_bounds(self, placements: Ints, floors: Floats, scenario_bounds: ScenarioBound) -> Floats:
         """For each row, Stage I plus the scenarios' bounds, from `bounds.reach` or `bounds.copper`."""

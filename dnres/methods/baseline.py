@@ -27,6 +27,10 @@ class SilentMonitor(Monitor):
     def remaining(self) -> float:
         return self._parent.remaining
 
+    @property
+    def cramped(self) -> bool:
+        return self._parent.cramped
+
     @contextmanager
     def compiling(self) -> Iterator[None]:
         with self._parent.compiling():

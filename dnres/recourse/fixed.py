@@ -38,7 +38,7 @@ def follow_repairs(
     if rest := [scenario for scenario in instance.scenarios if scenario.id not in repairs]:
         found = SearchRecourse(instance.with_scenarios(rest), options, monitor).appraise(allocation)
         for scenario, timeline, lower in zip(rest, found.timelines, found.lowers.tolist(), strict=True):
-            schedule = timeline.schedule(scenario) if timeline else None
+            schedule = found.engine.schedule(timeline, scenario) if timeline else None
             stages[scenario.id] = StageTwo(schedule, min(lower, schedule.cost) if schedule else lower)
     return _combined(instance, allocation, [stages[scenario.id] for scenario in instance.scenarios])
 
@@ -88,5 +88,5 @@ def _dispatch(
     bound = sum(stage.bound * span for stage, span in zip(stages, spans, strict=True))
     if cost == math.inf:
         return StageTwo(None, bound)
-    schedule = Timeline(layout, stages, cost).literal_schedule(scenario)
+    schedule = Timeline(layout, stages, cost).schedule(scenario)
     return StageTwo(schedule.model_copy(update={"repairs": tuple(repairs)}), bound)

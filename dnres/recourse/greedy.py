@@ -39,8 +39,8 @@ class GreedyRecourse:
         layout = engine.layout(scenario, engine.feeder.placement(allocation))
         late = engine.monitor.should_stop()
         if timeline := engine.scheduler.hold(layout, hurry=True) if late else self.timeline(layout):
-            schedule, bound = timeline.schedule(scenario), self.bound(layout, scenario)
-            if bound is not None:
+            schedule = timeline.schedule(scenario) if late else engine.schedule(timeline, scenario)
+            if (bound := self.bound(layout, scenario)) is not None:
                 schedule = with_bound(engine.instance, schedule, bound)
             return StageTwo(schedule, schedule.bound)
         return StageTwo(

@@ -47,7 +47,7 @@ class SearchRecourse:
                 break
         if best is None:
             return StageTwo(None, lower)
-        schedule = best.schedule(scenario)
+        schedule = engine.schedule(best, scenario)
         return StageTwo(schedule, min(lower, schedule.cost))
 
     def evaluate(self, allocation: Mapping[str, str]) -> Evaluation:

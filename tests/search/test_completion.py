@@ -65,7 +65,7 @@ def test_it_verifies_never_costs_more_and_leaves_no_load_cut_off(draw, monkeypat
         allocation = some_allocation(instance, seed)
         completed = dnres.evaluate(instance, allocation)
         with monkeypatch.context() as patch:
-            patch.setattr(Timeline, "schedule", Timeline.literal_schedule)
+            patch.setattr(Timeline, "completed", lambda timeline: timeline)
             literal = dnres.evaluate(instance, allocation)
         for one, other in zip(completed.scenarios, literal.scenarios, strict=True):
             assert one.cost <= other.cost + 1e-9

@@ -97,16 +97,10 @@ class Timeline:
         pairs = pairwise(self.stages)
         return [(link, now.period) for before, now in pairs for link in bits(now.repaired & ~before.repaired)]
 
-    def schedule(self, scenario: Scenario) -> Schedule:
-        """As a tie-break, crews go on until every load is on the grid. That never raises the cost."""
-        return self._completed().literal_schedule(scenario)
-
-    def _completed(self) -> Timeline:
-        layout, last = self.layout, self.stages[-1]
-        # What repairs nothing and sheds load is mostly a stand-in after a time limit, and must stay cheap.
-        if not layout.blocks.grid_returns or (
-            not last.repaired and last.cost > 1e-9 * layout.feeder.dark_cost
-        ):
+    def completed(self) -> Timeline:
+        """Crews go on until every load is on the grid. That needs no solving, and never raises the cost."""
+        layout = self.layout
+        if not layout.blocks.grid_returns:
             return self
         if not (more := changes(layout, remaining_returns(layout, self.returns)))[-1][1]:
             return self
@@ -121,8 +115,7 @@ class Timeline:
             stages.append(stage)
         return Timeline(layout, stages, self.cost)
 
-    def literal_schedule(self, scenario: Scenario) -> Schedule:
-        """With these repairs and no others."""
+    def schedule(self, scenario: Scenario) -> Schedule:
         links = self.layout.blocks.links
         repairs = [Repair(line=links[link].id, period=period) for link, period in self.returns]
         return make_schedule(self.layout.feeder.instance, scenario, repairs, map(self._dispatch, self.stages))
