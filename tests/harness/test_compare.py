@@ -13,6 +13,8 @@ HEURISTIC = {"status": "feasible", "bound": None, "gap": None}
 EARLY = {"objective": 857, "trace": [(0, 16000, None), (20, 857, None)]}
 JUST_IN_TIME = {"objective": 857, "trace": [(0, 16000, None), (50, 857, None)]}
 AT_THE_END = {"objective": 857, "trace": [(0, 16000, None), (57, 857, None)]}
+UNREPORTED = {"objective": 857, "trace": [(0, 16000, None), (10, 15000, None)]}
+LATE = {"solve_seconds": 70, "trace": []}
 
 
 def findings(base, new, **rules):
@@ -35,8 +37,11 @@ def findings(base, new, **rules):
         (timed_out(objective=857), measured(**HEURISTIC, objective=16000), ["lost solve"]),
         (timed_out(**EARLY), timed_out(objective=16000), ["lost solve"]),
         (timed_out(**AT_THE_END), timed_out(objective=16000), ["lost solve"]),
-        (timed_out(**JUST_IN_TIME), timed_out(objective=16000), ["(lost solve)"]),
-        (timed_out(**JUST_IN_TIME), timed_out(objective=20000), ["lost solve"]),
+        (timed_out(**JUST_IN_TIME), timed_out(objective=16000), ["lost solve"]),
+        (timed_out(**JUST_IN_TIME), timed_out(objective=16000, stalled_seconds=5), ["lost solve"]),
+        (timed_out(**JUST_IN_TIME), timed_out(objective=16000, stalled_seconds=15), ["(lost solve)"]),
+        (timed_out(**JUST_IN_TIME), timed_out(objective=20000, stalled_seconds=15), ["lost solve"]),
+        (timed_out(**UNREPORTED), timed_out(objective=15000, stalled_seconds=1), ["lost solve"]),
         (timed_out(**EARLY), timed_out(objective=16000, stalled_seconds=50), ["(lost solve)"]),
         (timed_out(**EARLY), timed_out(objective=16000, calibration_seconds=0.1), ["(lost solve)"]),
         (timed_out(objective=857), timed_out(objective=1000), ["lost solve"]),
@@ -44,7 +49,14 @@ def findings(base, new, **rules):
         (timed_out(objective=857), timed_out(objective=16000, stalled_seconds=45), ["lost solve"]),
         (measured(seconds=55), timed_out(objective=16000), ["lost solve", "(lost solve)"]),
         (measured(seconds=55), unanswered("time_limit"), ["lost solve", "(lost solve)"]),
-        (timed_out(), timed_out(solve_seconds=70, trace=[]), ["(changed)"]),
+        (timed_out(), timed_out(**LATE), ["lost solve"]),
+        (timed_out(), timed_out(**LATE, status="optimal", bound=100), ["lost solve"]),
+        (timed_out(), timed_out(solve_seconds=70, trace=[(1, 500, None)]), ["lost solve", "(changed)"]),
+        (timed_out(), timed_out(**LATE, stalled_seconds=5), ["(changed)"]),
+        (timed_out(), timed_out(**LATE, calibration_seconds=0.04), ["(changed)"]),
+        (timed_out(solve_seconds=66, trace=[]), timed_out(**LATE), ["(changed)"]),
+        (timed_out(**LATE), timed_out(solve_seconds=90, trace=[]), []),
+        (timed_out(**LATE), timed_out(**LATE, objective=500), ["lost solve"]),
         (measured(), measured(violations=["crews"]), ["wrong answer"]),
         (measured(), measured(objective=110, bound=110), ["wrong answer"]),
         (measured(objective=110, bound=110), measured(), ["(wrong answer)"]),
@@ -98,6 +110,26 @@ def test_crashes_on_both_sides_fail_unless_the_entrant_has_plans_elsewhere(cli, 
     partly = [unanswered("crash"), measured("b")]
     assert findings(partly, partly) == ["(lost solve)"]
     assert findings([measured(), unanswered("crash", repeat=1)], [unanswered("crash")]) == ["lost solve"]
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"), [((45, 45, 46), ["lost solve"]), ((35, 45, 55), ["(lost solve)"])]
+)
+def test_the_baselines_repeats_excuse_a_missed_plan_as_far_as_they_scatter(times, expected):
+    base = [timed_out(objective=857, trace=[(0, 16000, None), (at, 857, None)]) for at in times]
+    new = [timed_out(objective=16000, stalled_seconds=stalled) for stalled in (0, 0, 40)]
+    assert findings(base, new) == expected
+
+
+@pytest.mark.parametrize("outcome", ["crash", "time_limit"])
+@pytest.mark.parametrize(("in_base", "in_new"), [(1, 1), (1, 0), (0, 1)])
+def test_a_repeat_without_a_plan_hides_no_worse_plan_in_the_others(outcome, in_base, in_new):
+    def side(disturbed, cost):
+        return [unanswered(outcome)] * disturbed + [timed_out(objective=cost)] * 2
+
+    assert "lost solve" in findings(side(in_base, 857), side(in_new, 16000))
+    assert "lost solve" not in findings(side(1, 857), side(in_new, 857))
+    assert "lost solve" in findings(side(in_base, 857), [unanswered("time_limit")] * 3)
 
 
 def anytime_run(luck, repeats, decay=1.0):
