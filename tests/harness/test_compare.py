@@ -95,6 +95,11 @@ def test_what_fails_and_what_is_advice(base, new, expected):
     assert findings([base], [new]) == expected
 
 
+def test_a_new_entrant_with_a_tighter_gap_takes_no_solve_from_another():
+    loose = measured(bound=80, options={"gap": 0.3})
+    assert findings([loose], [loose, measured(entrant="exact")]) == ["(changed)"]
+
+
 def test_rules_can_be_relaxed():
     assert findings([measured()], [unanswered("skipped")], allow_skips=True) == ["(skipped)"]
     assert findings([measured()], [measured(work={"steps": 150})], work_tolerance=0.5) == []

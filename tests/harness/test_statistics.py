@@ -207,3 +207,19 @@ def test_names_stay_text_in_csv():
 def test_a_run_of_format_1_still_opens():
     run = load_run(REPOSITORY / "tests/stored/format1/run")
     assert [(each.solved, each.measurement.objective) for each in run.runs] == [(True, pytest.approx(3050))]
+
+
+def test_all_entrants_on_an_instance_are_judged_at_its_tightest_gap():
+    loose = {"entrant": "loose", "seconds": 0.1, "options": {"gap": 0.3}}
+    short = {"objective": 125, "bound": 90, "gap": 0.28, "trace": []}
+    skipped = unanswered("skipped", "b", "exact")
+    run = run_of(measured(**loose, **short), measured(entrant="exact"))
+    assert [(row.entrant, row.solved, row.found_best) for row in leaderboard(run)] == [
+        ("exact", 1, 1),
+        ("loose", 0, 0),
+    ]
+    assert tables.times_table(run).rows[0][2] == "gap 28.0%"
+    assert (tables.ratio_tables(run), list(run.runs[0].marks)) == ([], ["loose gap"])
+    assert "judged at its tightest (0.0001)" in tables.leaderboard_table(run).note
+    others = run_of(measured(**loose), measured(entrant="exact"), measured("b", **loose, **short), skipped)
+    assert [each.solved for each in others.attempted] == [True] * 3

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from dnres.errors import InputError
@@ -118,7 +118,11 @@ def compare(base: Run, new: Run, rules: Rules | None = None) -> Comparison:
 
 def _judged_with(run: Run, other: Run) -> Run:
     manifest = run.manifest.model_copy(update={"known": {**other.manifest.known, **run.manifest.known}})
-    return Run.of(manifest, run.measurements, [*run.checks, *other.measurements, *other.checks])
+    judged = Run.of(manifest, run.measurements, [*run.checks, *other.measurements, *other.checks])
+    # An entrant meets only its own past here, so another's tighter gap takes no solve from it.
+    return replace(
+        judged, runs=tuple(replace(each, gap=each.measurement.allowed_gap) for each in judged.runs)
+    )
 
 
 def _unfinished(base: Run, new: Run) -> Iterator[Finding]:

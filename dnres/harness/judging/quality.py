@@ -18,8 +18,8 @@ def primal_gap(run: Judged) -> float:
 
 
 def found_best(run: Judged) -> bool:
-    """To within the gap that the suite asks for."""
-    return run.solved or primal_gap(run) <= min(run.measurement.allowed_gap + TOLERANCE, 1 - TOLERANCE)
+    """To within the gap that its instance is judged at."""
+    return run.solved or primal_gap(run) <= min(run.gap + TOLERANCE, 1 - TOLERANCE)
 
 
 def seconds_to_target(run: Judged, target: float) -> float | None:

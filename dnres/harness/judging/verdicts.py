@@ -30,6 +30,8 @@ class Judged:
     faults: tuple[str, ...]
     best: float | None
     """The cost of the best plan for its instance, from any source."""
+    gap: float
+    """What it is judged at: the tightest that any entrant was given on its instance."""
     floor: float = 0.0
     """The best bound for its instance that does not rest on its own method."""
 
@@ -45,7 +47,8 @@ class Judged:
     def solved(self) -> bool:
         """Correct, and proven optimal within the time limit."""
         run = self.measurement
-        return self.verdict == "correct" and run.status == "optimal" and run.outcome == "finished"
+        proven = run.status == "optimal" and proves(run, self.gap)
+        return self.verdict == "correct" and proven and run.outcome == "finished"
 
     @property
     def unconfirmed(self) -> bool:
@@ -68,7 +71,9 @@ class Judged:
             marks["late"] = f"its plan came at {progress.plans(run)[-1][0]:.1f} s of {run.time_limit:g} s"
         if (boast := progress.boast(run)) is not None:
             marks["false progress"] = f"it reported a plan of {boast:.9g}, and handed in {run.objective:.9g}"
-        if self.unconfirmed:
+        if run.status == "optimal" and not proves(run, self.gap):
+            marks["loose gap"] = f"it stopped at the gap {run.allowed_gap:g}, and is judged at {self.gap:g}"
+        elif self.unconfirmed:
             marks["unconfirmed"] = "nothing refutes its optimum, but nothing else corroborates it"
         return {} if self.faults else marks
 
@@ -127,11 +132,16 @@ def judge(
         if run.bound is not None and not faults_of(run):
             by_method = proofs[run.instance_hash]
             by_method[run.method] = max(run.bound, by_method.get(run.method, 0.0))
+    gaps: dict[str, float] = {}
+    for run in measurements:
+        if run.outcome != "skipped":
+            gaps[run.instance_hash] = min(run.allowed_gap, gaps.get(run.instance_hash, run.allowed_gap))
     return [
         Judged(
             run,
             faults_of(run),
             witness.cost if (witness := witnesses.get(run.instance_hash)) else None,
+            gaps.get(run.instance_hash, run.allowed_gap),
             _floor(run.method, proofs[run.instance_hash], known.get(run.instance_hash, Known())),
         )
         for run in measurements

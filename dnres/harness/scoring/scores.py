@@ -87,7 +87,7 @@ def leaderboard(run: Run, shift: float | None = None) -> list[Standing]:
 
 
 def _shortfall(run: Judged) -> float:
-    """What lies within the gap that the suite asks for must not outweigh time."""
+    """What lies within the gap that a run is judged at must not outweigh time."""
     return 0.0 if quality.found_best(run) else quality.primal_gap(run)
 
 

@@ -81,6 +81,11 @@ def leaderboard_table(run: Run) -> Table:
     instances = grouped(run.attempted, lambda run: run.instance).values()
     if any(len({each.measurement.time_limit for each in runs}) > 1 for runs in instances):
         notes.append("The entrants had different time limits.")
+    if tightest := {each.gap for each in run.attempted if each.gap < each.measurement.allowed_gap}:
+        gaps = ", ".join(f"{gap:g}" for gap in sorted(tightest))
+        notes.append(
+            f"The entrants had different gaps; all on an instance are judged at its tightest ({gaps})."
+        )
     title = "Leaderboard" + (" (merged)" if run.manifest.merged_from else "")
     headers = ["Entrant", "Runs", "Solved", "Best", "Correct", "Wrong", "Gap", "Time", "To proof"]
     return Table.of_figures(title, headers, rows, " ".join(notes))
