@@ -56,10 +56,17 @@ def test_folders_from_two_machines_share_one_marked_ranking_and_check_each_other
         (measured("a", code=""), measured("b", code="2"), ["m @ here on a", "m @ there on b"]),
         (unanswered("skipped"), measured("a", **ELSEWHERE), ["m on a"]),
         (measured("a"), measured("a", instance_hash="edited"), ["m on a #a", "m on a #edited"]),
+        (measured("a"), measured("b", "n", instance_hash="a"), ["m on a", "n on a"]),
+        (unanswered("skipped"), measured("b", instance_hash="a"), ["m on a"]),
     ],
 )
 def test_one_label_stays_one_entrant_or_instance_only_where_it_means_the_same(tmp_path, here, there, cells):
     assert [str(run.cell) for run in merged(tmp_path, [here], [there]).measurements] == cells
+
+
+def test_two_names_for_the_same_data_within_one_folder_stay_apart(tmp_path):
+    run = merged(tmp_path, [measured("a"), measured("b", instance_hash="a")], [measured("c")])
+    assert [each.instance for each in run.measurements] == ["a", "b", "c"]
 
 
 def test_a_merge_replaces_no_measurements(cli, tmp_path):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -26,6 +26,8 @@ class _Entry(NamedTuple):
     origin: str
     folder: Folder
     run: Measurement
+    listed_as: str
+    """The name of its instance in its own folder."""
 
 
 def merge_runs(sources: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]) -> Run:
@@ -38,11 +40,12 @@ def merge_runs(sources: Sequence[str | os.PathLike[str]], out: str | os.PathLike
         target.path.resolve() in map(Path.resolve, paths) or not target.read_manifest().merged_from
     ):
         raise InputError(f"{out}: holds runs that a merge would replace; name a new folder")
-    entries = _distinct(
-        _Entry(name, Folder(path), measurement)
+    found = [
+        _Entry(name, Folder(path), measurement, measurement.instance)
         for path, (name, run) in zip(paths, runs.items(), strict=True)
         for measurement in run.measurements
-    )
+    ]
+    entries = _distinct(_under_one_name(found))
     if not entries:
         raise InputError("none of these folders holds a finished run")
     merged = _relabelled(entries)
@@ -50,7 +53,7 @@ def merge_runs(sources: Sequence[str | os.PathLike[str]], out: str | os.PathLike
     with target.claimed():
         target.write_manifest(manifest)
         target.clear()
-        for (_, folder, original), measurement in zip(entries, merged, strict=True):
+        for (_, folder, original, _), measurement in zip(entries, merged, strict=True):
             kept = (folder.result_path(original.key), folder.log_path(original.key))
             target.write(
                 measurement, *(read_text(path, MAX_RESULT_BYTES) if path.exists() else None for path in kept)
@@ -70,14 +73,25 @@ def folder_names(paths: Sequence[Path]) -> list[str]:
     return [f"{name} ({place})" if names.count(name) > 1 else name for place, name in enumerate(names, 1)]
 
 
+def _under_one_name(entries: list[_Entry]) -> Iterator[_Entry]:
+    """The same data get their first name, except in a folder that tells them apart by several."""
+    first = {entry.run.instance_hash: entry.listed_as for entry in reversed(entries)}
+    names = {(entry.origin, entry.run.instance_hash, entry.listed_as) for entry in entries}
+    counts = Counter((origin, problem) for origin, problem, _ in names)
+    for entry in entries:
+        problem = entry.run.instance_hash
+        name = first[problem] if counts[entry.origin, problem] == 1 else entry.listed_as
+        yield entry._replace(run=entry.run.model_copy(update={"instance": name}))
+
+
 def _distinct(entries: Iterable[_Entry]) -> list[_Entry]:
     """Without copies of one measurement, and without skips of what another folder ran."""
     unique: dict[str, _Entry] = {}
     for entry in entries:
         unique.setdefault(entry.run.model_dump_json(), entry)
     found = list(unique.values())
-    ran = {run.cell: origin for origin, _, run in reversed(found) if run.outcome != "skipped"}
-    first = {run.cell: origin for origin, _, run in reversed(found)} | ran
+    ran = {run.cell: origin for origin, _, run, _ in reversed(found) if run.outcome != "skipped"}
+    first = {run.cell: origin for origin, _, run, _ in reversed(found)} | ran
     return [
         entry for entry in found if entry.run.outcome != "skipped" or first[entry.run.cell] == entry.origin
     ]
@@ -94,7 +108,7 @@ def _relabelled(entries: list[_Entry]) -> list[Measurement]:
         )
     }
     merged = []
-    for origin, _, run in entries:
+    for origin, _, run, _ in entries:
         digest = hashlib.sha256(ascii((origin, run.key)).encode()).hexdigest()
         labels = {"key": f"{run.key.rpartition('_')[0] or run.key}_{digest[:16]}"}
         if run.instance in instances:
@@ -124,7 +138,7 @@ def _varying(
 def _manifest(runs: dict[str, Run], entries: list[_Entry], merged: list[Measurement]) -> Manifest:
     manifests, counts = [run.manifest for run in runs.values()], Counter(entry.origin for entry in entries)
     renamed = {
-        (entry.origin, entry.run.instance): run.instance for entry, run in zip(entries, merged, strict=True)
+        (entry.origin, entry.listed_as): run.instance for entry, run in zip(entries, merged, strict=True)
     }
     series = [
         Series(axis=each.axis, instances=tuple(renamed.get((name, label), label) for label in each.instances))
