@@ -14,6 +14,7 @@ from dnres.crosscheck.corners import draw_case
 from dnres.crosscheck.flaws import Flaw, Optimum, find_flaw
 from dnres.errors import DnresError, InputError
 from dnres.harness.planning.jobs import Job
+from dnres.harness.planning.suite import suite_warnings
 from dnres.harness.records import Measurement
 from dnres.harness.running.isolation import MethodProcess
 from dnres.harness.trial import method_entrant, suite_entrants, try_entrant
@@ -90,6 +91,7 @@ def run_crosscheck(
         raise InputError("--format should be 1 or 2")
     entrants = _entrants(method, suite, options)
     checking = _Checking(exact, on_progress or (lambda _: None))
+    checking.report.notes += suite_warnings(suite) if suite else []
     try:
         for entrant in entrants:
             if checking.report.counterexample is None:

@@ -90,6 +90,26 @@ def test_a_suite_is_filtered_from_the_command_line(cli, tmp_path, flags, count):
         assert (done.code, count in done.err) == (2, True)
 
 
+@pytest.mark.parametrize(("name", "count"), [("example4", 2), ("example4 crews=3", 1), ("small-1", 1)])
+def test_an_instances_name_selects_its_changed_copies(cli, tmp_path, name, count):
+    text = """
+        instances = [
+            { instance = "example4", crews = 2 }, { instance = "example4", crews = 3, periods = 2 },
+            "small-1", { instance = "small-1", crews = 2 },
+        ]
+        methods = ["search"]
+    """
+    done = cli("bench", suite_file(tmp_path, text), "--dry-run", "--json", "--instance", name)
+    assert len(done.json["runs"]) == count
+
+
+def test_a_command_that_no_group_names_gets_a_warning(cli, tmp_path):
+    commands = "commands = { used.run = ['true'], idle.run = ['true'] }"
+    suite = suite_file(tmp_path, f"instances = ['example4']\n{commands}\n[[group]]\nmethods = ['used']")
+    done = cli("bench", suite, "--dry-run")
+    assert (done.code, "[commands.idle] is not run" in done.err, "used" in done.err) == (0, True, False)
+
+
 def test_groups_inherit_and_share_runs(tmp_path):
     text = SOUND + "time_limit = 9\n[[group]]\n[[group]]\nmethods = ['search', 'spread']\nscaling = 'ders'"
     assert [(run.entrant, run.time_limit) for run in requests(tmp_path, text)] == [

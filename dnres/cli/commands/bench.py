@@ -61,7 +61,10 @@ def bench(
     from dnres.cli import bench_view
     from dnres.harness import Selection, run_suite
     from dnres.harness.planning.jobs import plan_suite
+    from dnres.harness.planning.suite import suite_warnings
 
+    for warning in suite_warnings(suite):
+        say(warning, "yellow", stderr=True)
     only = Selection(instance or (), method or (), solver or (), preset or (), seed or ())
     if dry_run:
         agenda = plan_suite(suite)

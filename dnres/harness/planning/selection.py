@@ -53,6 +53,9 @@ def _matches(kind: str, entry: str, present: list[str]) -> list[str]:
         return [name for part in entry.split(",") for name in _matches(kind, part.strip(), present)]
     if found := [name for name in present if fnmatchcase(name, entry)]:
         return found
+    # An instance's label ends with the suite's changes to it, such as `crews=3`.
+    if kind == "instance" and (found := [name for name in present if fnmatchcase(name, f"{entry} *=*")]):
+        return found
     hint = suggest(entry, present) or "."
     choices = f"It has: {some(present, 12)}" if present else f"None of its runs uses a {kind}."
     raise InputError(f"--{kind} {entry!r} matches nothing in the suite{hint} {choices}")

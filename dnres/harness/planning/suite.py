@@ -140,3 +140,13 @@ def read_suite(path: Path) -> Suite:
         return Suite.model_validate(document)
     except ValidationError as error:
         raise InvalidDocumentError(str(path), schema_faults(error, Suite, document)) from None
+
+
+def suite_warnings(source: str | os.PathLike[str]) -> list[str]:
+    suite = read_suite(find_suite(source))
+    named = {method for group in suite.group or [Group()] for method in suite.filled_in(group).methods}
+    return [
+        f"[commands.{name}] is not run, as `methods` does not name it."
+        for name in suite.commands
+        if name not in named
+    ]
