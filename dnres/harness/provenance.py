@@ -90,10 +90,13 @@ def _digest(files: Mapping[str, Path]) -> str:
     return digest.hexdigest()
 
 
-def code_files(folder: Path) -> Iterator[Path]:
-    """All below a folder, but for what running or versioning it leaves there."""
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not _LITTER.fullmatch(name)]
+def _code_files(folder: Path) -> Iterator[Path]:
+    """All below a folder, through links, but for what running or versioning it leaves there."""
+    seen = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        seen.add(Path(parent).resolve())
+        fresh = (name for name in sorted(folders) if Path(parent, name).resolve() not in seen)
+        folders[:] = [name for name in fresh if not _LITTER.fullmatch(name)]
         paths = (Path(parent, name) for name in names if not _LITTER.fullmatch(name))
         yield from filter(Path.is_file, paths)
 
@@ -113,7 +116,7 @@ def _files_of(method: str) -> dict[str, Path]:
     if spec and spec.submodule_search_locations:
         for folder in map(Path, spec.submodule_search_locations):
             files |= {
-                f"{spec.name}/{path.relative_to(folder).as_posix()}": path for path in code_files(folder)
+                f"{spec.name}/{path.relative_to(folder).as_posix()}": path for path in _code_files(folder)
             }
     elif spec and spec.origin:
         files[Path(spec.origin).name] = Path(spec.origin)

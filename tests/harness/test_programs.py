@@ -174,6 +174,26 @@ def test_it_gets_its_placeholders_its_files_and_the_sampled_scenarios(cli, tmp_p
     assert (tmp_path / "lib/a b.txt").exists()
 
 
+def test_a_folder_comes_with_its_logs_empty_folders_and_links(tmp_path):
+    for name in ("src/empty", "lib"):
+        (tmp_path / name).mkdir(parents=True)
+    for name in ("src/train.log", "lib/x.jl"):
+        (tmp_path / name).touch()
+    (tmp_path / "src/common").symlink_to("../lib")
+    run = tried(tmp_path, shell("find src/* | sort | xargs"), ["src", "src/train.log"])
+    assert run.explanation.endswith("src/common src/common/x.jl src/empty src/train.log")
+
+
+@pytest.mark.parametrize(
+    ("target", "words"), [(".", "holds it"), ("..", "holds it"), ("gone", "broken"), ("link", "broken")]
+)
+def test_a_link_that_cannot_be_copied_is_named(cli, tmp_path, target, words):
+    (tmp_path / "src").mkdir()
+    (tmp_path / "src/link").symlink_to(target)
+    done = cli("bench", program_suite(tmp_path, ["true"], ["src"]), "--dry-run")
+    assert (done.code, "link cannot be copied" in done.err, words in done.err) == (2, True, True)
+
+
 def test_an_installed_executable_is_skipped_if_missing_and_measured_again_if_rebuilt(cli, tmp_path):
     tool = tmp_path / "tool"
     bench = ["bench", program_suite(tmp_path, [str(tool)]), "--out", tmp_path / "run"]

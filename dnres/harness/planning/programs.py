@@ -14,11 +14,13 @@ from typing import NamedTuple
 from dnres.errors import InputError, suggest
 from dnres.files import read_bytes
 from dnres.harness.planning.suite import Command
-from dnres.harness.provenance import code_files
 
 PLACEHOLDERS = ("instance", "answer", "time_limit", "seed", "threads", "gap", "model")
 MAX_FILES_BYTES = 64 * 2**20
 """Each task on Dask carries them."""
+MAX_FILES = 50_000
+_LEFT_OUT = ("__pycache__", ".git", ".DS_Store")
+"""They change by themselves, which would make stored runs stale."""
 
 # `{{name}}` stands for `{name}`, and `${name}` is a shell's variable. Other braces mean nothing to us.
 _PLACEHOLDER = re.compile(r"\{(?P<literal>\{[A-Za-z_][\w-]*\})\}|(?<!\$)\{(?P<name>[A-Za-z_][\w-]*)\}")
@@ -27,7 +29,8 @@ _PLACEHOLDER = re.compile(r"\{(?P<literal>\{[A-Za-z_][\w-]*\})\}|(?<!\$)\{(?P<na
 class File(NamedTuple):
     path: str
     """Within the working folder, with `/` between its parts."""
-    content: bytes
+    content: bytes | None
+    """None for an empty folder."""
     executable: bool
 
 
@@ -38,7 +41,10 @@ class Program:
 
     @cached_property
     def digest(self) -> str:
-        files = [(path, hashlib.sha256(content).hexdigest(), mode) for path, content, mode in self.files]
+        files = [
+            (path, content and hashlib.sha256(content).hexdigest(), mode)
+            for path, content, mode in self.files
+        ]
         return hashlib.sha256(ascii((self.run, files)).encode()).hexdigest()
 
     @property
@@ -58,13 +64,7 @@ class Program:
 
 def load_program(command: Command, folder: Path) -> Program:
     """The files are read now, so that every run gets the ones that its key stands for."""
-    paths = sorted({path for name in command.files for path in _listed(name, folder)})
-    if sum((folder / path).stat().st_size for path in paths) > MAX_FILES_BYTES:
-        raise InputError(
-            f"its files exceed {MAX_FILES_BYTES // 2**20} MiB; install the large ones where it runs"
-        )
-    files = (File(path, read_bytes(folder / path), os.access(folder / path, os.X_OK)) for path in paths)
-    program = Program(command.run, tuple(files))
+    program = Program(command.run, _read_files(command.files, folder))
     for name in program.placeholders:
         if name not in PLACEHOLDERS:
             known = [f"{{{placeholder}}}" for placeholder in PLACEHOLDERS]
@@ -80,14 +80,44 @@ def load_program(command: Command, folder: Path) -> Program:
     return program
 
 
-def _listed(name: str, folder: Path) -> Iterator[str]:
+def _read_files(names: tuple[str, ...], folder: Path) -> tuple[File, ...]:
+    files: dict[Path, File] = {}
+    size = 0
+    try:
+        for path in (path for name in names for path in _below(_listed(name, folder)) if path not in files):
+            is_file = path.is_file()
+            size += path.stat().st_size if is_file else 0
+            if size > MAX_FILES_BYTES or len(files) == MAX_FILES:
+                raise InputError(
+                    f"its files exceed {MAX_FILES_BYTES // 2**20} MiB, or {MAX_FILES:,} in number; "
+                    "install the large ones where it runs"
+                )
+            content = read_bytes(path) if is_file else None
+            files[path] = File(path.relative_to(folder).as_posix(), content, os.access(path, os.X_OK))
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from error
+    return tuple(sorted(files.values()))
+
+
+def _listed(name: str, folder: Path) -> Path:
     if PurePath(name).anchor or ".." in PurePath(name).parts:
         raise InputError(f"{name!r} is outside the suite's folder; `files` are paths within it")
-    path = folder / name
-    if os.path.isfile(path):  # noqa: PTH113 - never raises
-        yield PurePath(name).as_posix()
-    elif os.path.isdir(path):  # noqa: PTH112 - never raises
-        yield from (file.relative_to(folder).as_posix() for file in code_files(path))
-    else:
+    if not os.path.lexists(folder / name):
         hint = suggest(name, (entry.name for entry in folder.iterdir()))
         raise InputError(f"{name!r} is no file or folder beside the suite{hint}")
+    return folder / name
+
+
+def _below(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Its files and empty folders, through links."""
+    if path.is_file():
+        yield path
+    elif not path.is_dir():
+        raise InputError(f"{path} cannot be copied: it is a broken link, or neither a file nor a folder")
+    elif any(folder.is_relative_to(path.resolve()) for folder in above):
+        raise InputError(f"{path} cannot be copied: it is a link to a folder that holds it")
+    elif entries := [entry for entry in path.iterdir() if entry.name not in _LEFT_OUT]:
+        for entry in entries:
+            yield from _below(entry, (*above, path.resolve()))
+    else:
+        yield path

@@ -53,6 +53,9 @@ def lay_out(job: Job, desk: Desk) -> None:
     desk.work.mkdir()
     for file in job.program.files:
         path = desk.work / file.path
+        if file.content is None:
+            path.mkdir(parents=True, exist_ok=True)
+            continue
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(file.content)
         path.chmod(0o700 if file.executable or path == desk.work / job.program.run[0] else 0o600)
