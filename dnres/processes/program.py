@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import math
+import os
+import shutil
 import signal
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +17,8 @@ from dnres.processes.process import Process, describe_exit
 Ending = Literal["exited", "not_started", "out_of_time", "out_of_memory", "stopped"]
 
 _POLL_SECONDS = 0.02
+_NOT_FOUND = 127
+_CRLF = "the script has Windows line ends (CRLF); convert them to LF, as dos2unix does"
 
 
 class ProgramRun(NamedTuple):
@@ -52,6 +57,8 @@ def run_program(
         process = Process(command, scratch=scratch, folder=folder, environment=environment, log=log)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
+        if (number := getattr(error, "errno", None)) in (errno.ENOENT, errno.ENOEXEC):
+            cause = _why_not_started(_first_line(command[0], folder), number) or cause
         return ProgramRun("not_started", None, f"cannot start {command[0]!r}: {cause}")
     ending: Ending = "exited"
     peak_bytes, cap, deadline = 0, memory_limit_mb * 2**20, time.monotonic() + time_limit
@@ -78,4 +85,32 @@ def run_program(
         "out_of_memory": f"killed: over the cap of {memory_limit_mb:g} MB",
         "stopped": "killed on request",
     }[ending]
+    # With `#!/usr/bin/env`, it is `env` that fails to find the interpreter.
+    if ended.code == _NOT_FOUND and _is_crlf_script(_first_line(command[0], folder)):
+        reason += f": {_CRLF}"
     return ProgramRun(ending, ended.code, reason, output, ended.seconds, ended.cpu_seconds, peak_bytes)
+
+
+def _first_line(name: str, folder: Path) -> bytes:
+    """Empty if there is no such program."""
+    try:
+        path = folder / name if os.sep in name else Path(shutil.which(name) or "")
+        with path.open("rb") as stream:
+            return stream.readline(4096)
+    except OSError:
+        return b""
+
+
+def _is_crlf_script(first_line: bytes) -> bool:
+    return first_line.startswith(b"#!") and first_line.endswith(b"\r\n")
+
+
+def _why_not_started(first_line: bytes, number: int | None) -> str | None:
+    """The system blames the file itself when it is the file's interpreter that is missing."""
+    if _is_crlf_script(first_line):
+        return _CRLF
+    if first_line.startswith(b"#!") and (words := first_line[2:].decode(errors="replace").split()):
+        return f"its #! line names {words[0]!r}, which is missing or cannot run here"
+    if number == errno.ENOEXEC:
+        return "it is no program for this machine, nor a script that starts with #!"
+    return "the loader that it was linked for is missing; build it for this system" if first_line else None

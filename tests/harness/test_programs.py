@@ -174,6 +174,21 @@ def test_it_gets_its_placeholders_its_files_and_the_sampled_scenarios(cli, tmp_p
     assert (tmp_path / "lib/a b.txt").exists()
 
 
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        (b"#!/bin/sh\r\ntrue\r\n", "Windows line ends"),
+        (b"#!/usr/bin/env sh\r\ntrue\r\n", "Windows line ends"),
+        (b"#! /no/julia -q\n", "names '/no/julia', which is missing"),
+        (b"true\n", "nor a script that starts with #!"),
+    ],
+)
+def test_a_script_that_cannot_start_is_told_why(tmp_path, script, words):
+    (tmp_path / "go").write_bytes(script)
+    run = tried(tmp_path, ["./go"], ["go"])
+    assert (run.summary, words in run.explanation) == ("crash", True), run.explanation
+
+
 def test_a_folder_comes_with_its_logs_empty_folders_and_links(tmp_path):
     for name in ("src/empty", "lib"):
         (tmp_path / name).mkdir(parents=True)
