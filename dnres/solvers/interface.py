@@ -23,6 +23,10 @@ class LicenceError(SolverError):
     """The solver's licence is missing, or too small for the model."""
 
 
+class UnusableError(OSError):
+    """The solver may be installed, but not in a form that dnres can run."""
+
+
 @dataclass(frozen=True)
 class Settings:
     solver: str = "highs"

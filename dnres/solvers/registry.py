@@ -11,7 +11,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Protocol, cast
 
 from dnres.errors import InputError, unknown_name
-from dnres.solvers.interface import LicenceError, Settings
+from dnres.solvers.interface import LicenceError, Settings, UnusableError
 
 if TYPE_CHECKING:
     from dnres.options import NativeValue
@@ -96,7 +96,8 @@ def probe(name: str) -> Availability:
     try:
         return Availability(name, adapter(name).version(), None, solver.licence)
     except (ImportError, OSError) as error:
-        reason = f"{solver.title} is not installed ({error}); {solver.install}"
+        state = "cannot be used" if isinstance(error, UnusableError) else "is not installed"
+        reason = f"{solver.title} {state} ({error}); {solver.install}"
         return Availability(name, None, reason, solver.licence)
 
 

@@ -1,4 +1,5 @@
 import itertools
+import os
 import runpy
 import sys
 import tomllib
@@ -11,6 +12,7 @@ from dnres.errors import InputError
 from dnres.harness.planning.entrants import parse_preset
 from dnres.options import SOLVERS
 from dnres.solvers import LicenceError, Settings, check_available, native, registry, solve_model
+from dnres.solvers.adapters import cbc
 from tests.solvers.models import COMMERCIAL, knapsack, need, small
 from tests.support import REPOSITORY
 
@@ -45,6 +47,20 @@ def test_a_missing_solver_says_how_to_install_it(without_scip_and_cbc, cli, name
     listing = cli("solvers")
     assert listing.code == 0
     assert remedy in listing.out
+
+
+def test_a_cbc_that_is_no_release_is_named_and_the_next_on_the_path_is_tried(
+    without_scip_and_cbc, monkeypatch, tmp_path
+):
+    (release := tmp_path / "release").mkdir()
+    for folder, banner in ((tmp_path, "CBC devel (git:4e30be6)"), (release, "Version: 2.10.8")):
+        (folder / "cbc").write_text(f"#!/bin/sh\necho '{banner}'")
+        (folder / "cbc").chmod(0o755)
+    with pytest.raises(InputError, match=r"CBC cannot be used .*cbc states no .*CBC devel"):
+        check_available("cbc")
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{release}")
+    registry.probe.cache_clear()
+    assert (registry.probe("cbc").version, cbc._program()) == ("2.10.8", str(release / "cbc"))
 
 
 def test_an_unknown_solver_gets_a_suggestion():

@@ -11,6 +11,7 @@ import subprocess
 import time
 from collections.abc import Generator
 from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from dnres.errors import SolverError
 from dnres.options import NativeValue
 from dnres.processes import Process, scratch_folder
 from dnres.solvers.adapters.cbc_log import REFUSAL, Log
-from dnres.solvers.interface import Settings
+from dnres.solvers.interface import Settings, UnusableError
 from dnres.solvers.logs import log_writer
 from dnres.solvers.mps import number, numbered_mps
 from dnres.solvers.program import Answer, Ending, Program, Vector
@@ -27,18 +28,31 @@ from dnres.solvers.watch import GRACE_SECONDS, POLL_SECONDS, Watch
 
 
 def version() -> str:
-    banner = subprocess.run([_program(), "-quit"], capture_output=True, text=True, check=False).stdout
-    if found := re.search(r"Version: *(\S+)", banner):
-        return found[1]
-    raise OSError(f"{_program()} does not state its version")
+    return _find(os.environ.get("PATH", os.defpath))[1]
 
 
 def _program() -> str:
+    return _find(os.environ.get("PATH", os.defpath))[0]
+
+
+@cache
+def _find(search_path: str) -> tuple[str, str]:
+    """The first release, and its version. The Python package `mip` brings a build that talks differently."""
     if os.name != "posix":
-        raise OSError("dnres runs it on Linux and macOS only")
-    if path := shutil.which("cbc"):
-        return str(Path(path).absolute())
-    raise OSError("no cbc on PATH")
+        raise UnusableError("dnres runs it on Linux and macOS only")
+    found = (shutil.which("cbc", path=folder or os.curdir) for folder in search_path.split(os.pathsep))
+    faults = []
+    for path in dict.fromkeys(str(Path(path).absolute()) for path in found if path):
+        try:
+            done = subprocess.run([path, "-quit"], input=b"", capture_output=True, check=False, timeout=30)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            faults.append(f"{path} does not run: {error}")
+            continue
+        banner = (done.stdout + done.stderr).decode(errors="replace").strip()
+        if stated := re.search(r"Version: *(\S+)", banner):
+            return path, stated[1]
+        faults.append(f"{path} states no release's version, but {banner.partition(os.linesep)[0][:200]!r}")
+    raise UnusableError("; ".join(faults)) if faults else OSError("no cbc on PATH")
 
 
 def option_names() -> list[str]:
