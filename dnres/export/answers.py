@@ -16,7 +16,6 @@ from dnres.result import Result, load_result
 from dnres.result.schema import FORMAT, MAX_RESULT_BYTES
 
 COMPLETION_SECONDS = 60.0
-_KEYS_OF_A_WHOLE_RESULT = {"format", "scenarios", "performance"}
 
 
 def read_answer(
@@ -61,7 +60,8 @@ def _named_json(path: Path) -> bool:
 def _from_json(
     instance: Instance, document: dict[str, Any], source: str, options: Options, time_limit: float | None
 ) -> Result:
-    if _KEYS_OF_A_WHOLE_RESULT & document.keys():
+    check_format(document, "an answer", FORMAT, source)
+    if {"scenarios", "performance"} & document.keys() or {"format", "instance", "method"} <= document.keys():
         return load_result(document, source)
 
     from dnres.export.short_answer import complete, parse_short_answer

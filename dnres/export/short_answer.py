@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ValidationError
 
@@ -24,6 +24,7 @@ _RULES_ON_DECISIONS = {"allocation", "der-budget", "repair-line", "repair-period
 
 
 class ShortAnswer(Record):
+    format: Literal[1] = 1
     allocation: dict[Id, Id | None]
     repairs: dict[Id, tuple[Repair, ...]] | None = None
     """By scenario. One that is left out gets its best schedule."""
@@ -76,6 +77,8 @@ def _impossible_decisions(instance: Instance, answer: ShortAnswer) -> Iterator[V
     repairs = answer.repairs or {}
     for name in sorted(repairs.keys() - {scenario.id for scenario in instance.scenarios}):
         yield Violation("scenarios", f"scenario {name!r}", "has repairs, but is not in the instance")
+    for name in sorted(answer.allocation.keys() - answer.placed.keys() - {der.id for der in instance.ders}):
+        yield Violation("allocation", f"DER {name!r}", "the instance has no such DER")
     schedules = [
         dark_schedule(instance, scenario).model_copy(update={"repairs": repairs.get(scenario.id, ())})
         for scenario in instance.scenarios

@@ -37,8 +37,17 @@ def repairs(*pairs, scenario="S3"):
         (BEST | repairs(), 3050 + (4 * 1900 - 3800) / 3),
         ({"allocation": {"large": 1, "small": 2}, "objective": 3233.33}, 9700 / 3),
         ({"allocation": {"large": None}, "repairs": None, "bound": None}, 10200),
+        (BEST | {"format": 1}, 3050),
     ],
-    ids=["allocation alone", "every key", "its own poor dispatch", "no repair", "six digits", "nulls"],
+    ids=[
+        "allocation alone",
+        "every key",
+        "its own poor dispatch",
+        "no repair",
+        "six digits",
+        "nulls",
+        "format",
+    ],
 )
 def test_it_is_completed_with_its_decisions_kept(check, answer, cost):
     checked = check(answer, "--json")
@@ -65,6 +74,7 @@ def test_the_terminal_says_what_was_completed(check):
         (repairs() | {"objective": 3050}, "objective"),
         ({"bound": 3051}, "bound"),
         ({"allocation": {"huge": "1"}}, "allocation"),
+        ({"allocation": {"lage": None}}, "allocation"),
         ({"allocation": {"large": "0"}}, "allocation"),
         (repairs(scenario="S9"), "scenarios"),
         (repairs(("nowhere", 1)), "repair-line"),
@@ -100,6 +110,8 @@ def test_a_repair_that_joins_clashing_ders_is_rejected(check, tmp_path):
         ('{"allocation": {"large": "1"', "truncated"),
         ('{"allocation": ["1"]}', "allocation: should be an object"),
         ('{"allocation": {}, "objectiv": 1}', "did you mean 'objective'"),
+        ('{"format": 1, "allocation": {}, "status": "optimal"}', "status: unknown key"),
+        ('{"format": 9, "allocation": {}}', "newer"),
         ('{"allocation": {}, "objective": NaN}', "finite"),
         ('{"allocation": {}, "repairs": {"S1": [{"line": "1-4", "period": 1.5}]}}', "period"),
     ],
