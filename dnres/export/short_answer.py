@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -12,7 +12,7 @@ from dnres.checker import Verification, VerificationError, Violation, verify
 from dnres.documents import Record, schema_faults
 from dnres.errors import DnresError, InvalidDocumentError
 from dnres.instance import Instance
-from dnres.instance.schema import Id, Number
+from dnres.instance.schema import Count, Id, Number
 from dnres.monitor import Monitor
 from dnres.options import Options
 from dnres.recourse.fixed import follow_repairs
@@ -24,7 +24,7 @@ _RULES_ON_DECISIONS = {"allocation", "der-budget", "repair-line", "repair-period
 
 
 class ShortAnswer(Record):
-    format: Literal[1] = 1
+    format: Count = 1
     allocation: dict[Id, Id | None]
     repairs: dict[Id, tuple[Repair, ...]] | None = None
     """By scenario. One that is left out gets its best schedule."""
