@@ -110,13 +110,26 @@ def _slow_work_and_an_early_grid(document: Document, rng: random.Random) -> None
 def _a_rare_disaster(document: Document, rng: random.Random) -> None:
     """The rent pays in the tail, and mostly not on average."""
     _all_lines_fail(document, rng)
-    document["scenarios"].append(
-        {"id": "calm", "weight": rng.choice([20, 60]), "failed": [], "grid_return": 0}
-    )
-    document["risk"] = {"level": rng.choice([0.8, 0.95]), "weight": rng.choice([0.5, 1])}
+    disaster = {"id": "S1", "failed": document["scenarios"][0]["failed"]}
+    calm = {"id": "calm", "weight": rng.choice([20, 30]), "failed": [], "grid_return": 0}
+    document["scenarios"] = [disaster, calm]
+    document["risk"] = {"level": rng.choice([0.9, 0.95]), "weight": rng.choice([0.5, 1])}
     document.pop("grid_return", None)
     for der in document["ders"]:
         der["cost"] = 150 * document["periods"]
+
+
+def _overrides_end_the_outage(document: Document, rng: random.Random) -> None:
+    """The rent pays only if one overlooks the scenario's own work, its own grid, or the crews that come."""
+    heads = [line for line in document["lines"] if document["substation"] in (line["from"], line["to"])]
+    for line in heads:
+        line["repair_work"] = 6
+    failed = [line["id"] for line in heads]
+    own = {"repair_work": dict.fromkeys(failed, 1), "grid_return": rng.randint(0, 1)}
+    document |= {"scenarios": [{"id": "S1", "failed": failed, **own}], "periods": 7, "grid_return": 6}
+    document |= {"crews": 0, "crew_changes": [{"period": 1, "crews": len(heads)}], "ties": []}
+    rent = rng.randint(2, 3) * sum(load["shed_cost"] for load in document["loads"])
+    _fleet(document, [{"p_max": 3, "q_max": 2, "cost": rent}])
 
 
 _CORNERS: tuple[Corner, ...] = (
@@ -133,4 +146,5 @@ _RESTORATION: tuple[Corner, ...] = (
     _slow_work_and_an_early_grid,
     _a_rare_disaster,
     _ties_harm,
+    _overrides_end_the_outage,
 )

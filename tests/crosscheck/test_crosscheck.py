@@ -1,6 +1,7 @@
 """`dnres crosscheck` names each kind of flaw, shrinks its instance, and passes what is right."""
 
 import json
+from itertools import islice
 
 import pytest
 
@@ -10,7 +11,7 @@ from dnres.crosscheck.brute_force import BruteForce
 from dnres.crosscheck.corners import draw_case
 from dnres.crosscheck.flaws import Optimum, find_flaw
 from dnres.crosscheck.shrinking import shrink
-from dnres.instance import catalogue
+from dnres.instance import catalogue, from_dict
 from tests.crosscheck import subtle
 from tests.harness.builders import measured, planted_methods, suite_file
 
@@ -46,14 +47,25 @@ def test_the_cases_repeat_and_reach_every_part_of_both_formats():
     assert min(case.crews for case in cases) == min(case.der_budget for case in cases) == 0
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_risk_decides_the_allocation_in_several_cases(seed):
-    def decides(case):
-        blind = dnres.solve(dnres.replace(case, risk=None)).allocation
-        return dnres.evaluate(case, blind).objective > 1.001 * dnres.solve(case).objective
+def without(case, key):
+    """The case as a method sees it that ignores the key, which may be a scenario's own."""
+    document = case.to_dict()
+    holders = document["scenarios"] if key.startswith("own ") else [document]
+    found = [holder.pop(key.removeprefix("own "), None) for holder in holders]
+    return from_dict(document) if any(value is not None for value in found) else None
 
-    cases = (draw_case(seed, number, (1, 2)) for number in range(200))
-    assert sum(decides(case) for case in cases if case.risk) >= 4
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("key", ["risk", "crew_changes", "own repair_work", "own grid_return"])
+def test_a_key_decides_the_allocation_in_several_cases(seed, key):
+    def decides(case):
+        if (blind := without(case, key)) is None:
+            return False
+        chosen = dnres.solve(blind).allocation
+        return dnres.evaluate(case, chosen).objective > 1.001 * dnres.solve(case).objective
+
+    deciding = filter(decides, (draw_case(seed, number, (1, 2)) for number in range(1, 200, 2)))
+    assert len(list(islice(deciding, 4))) == 4
 
 
 def test_shrinking_leaves_only_what_the_failure_needs(tmp_path, monkeypatch):
