@@ -55,6 +55,16 @@ def evaluating(instance, options, monitor):
     return Outcome(Plan(priced.allocation, priced.scenarios), notes=list(map(str, _loaded() - before)))
 
 
+def building(instance, options, monitor):
+    """Names the packages that its first model has yet to load."""
+    import dnres
+
+    before = {name.partition(".")[0] for name in sys.modules}
+    dnres.build_model(instance)
+    loaded = {name.partition(".")[0] for name in sys.modules} - before
+    return Outcome(dark_plan(instance), notes=sorted(loaded))
+
+
 def flaky(instance, options, monitor):
     if options.seed == 1 and Path(options.extra["gate"]).exists():
         raise OSError("planted")
@@ -123,8 +133,8 @@ def unlicensed(instance, options, monitor):
 
 METHODS = [
     *(honest, slow_to_load, infeasible_plan, false_optimum, high_bound, malformed),
-    *(loosened_gap, nan_bound, evaluating, flaky),
+    *(loosened_gap, nan_bound, evaluating, building, flaky),
     *(hang, exception, segfault, memory_hog, hungry_helper, unlicensed),
 ]
 for method in METHODS:
-    method.standalone = method is not evaluating
+    method.standalone = method not in (evaluating, building)

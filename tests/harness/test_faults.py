@@ -100,6 +100,13 @@ def test_a_plug_in_is_not_timed_for_loading_our_compiled_code(planted, tmp_path)
     assert (found.verified, found.notes) == (True, ()), "dnres/islands/rehearsal.py should call these"
 
 
+def test_a_plug_in_with_a_solver_is_not_timed_for_loading_the_modelling_libraries(planted, tmp_path):
+    text = "instances = [{instance = 'example4', periods = 1}]\nmethods = ['building']\nsolvers = ['highs']"
+    [job] = plan_suite(suite_file(tmp_path, text)).jobs
+    found = execute(job).measurement
+    assert (found.verified, found.notes) == (True, ())
+
+
 def test_a_suite_sets_native_options_and_keeps_the_solvers_log(cli, tmp_path):
     text = """
         instances = [{instance = "example4", periods = 2}]

@@ -87,6 +87,10 @@ def _warm_up_dnres(uses_milp: bool) -> None:
     find_method("search")
     for module in _LATE_IMPORTS + (_LATE_MILP_IMPORTS if uses_milp else ()):
         importlib.import_module(module)
+    if uses_milp:
+        import xarray
+
+        xarray.DataArray([0.0]) + 1  # Its first use imports more, and Dask where that is installed.
 
 
 def _solve(job: Job, method: Method, log: Path | None, channel: Channel) -> None:
