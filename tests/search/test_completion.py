@@ -6,6 +6,7 @@ import dnres
 from dnres.crosscheck.drawing import restoration_document
 from dnres.instance import replace
 from dnres.islands.schedules.timeline import Timeline
+from dnres.monitor import Monitor
 from dnres.report.plan.summary import summarise_verified
 from tests.generated import some_allocation, sparse_restoration
 
@@ -74,3 +75,11 @@ def test_it_verifies_never_costs_more_and_leaves_no_load_cut_off(draw, monkeypat
         if completed.has_plan:
             assert not any(case.cut_off for case in summarise_verified(completed, instance).cases)
     assert longer >= 5
+
+
+@pytest.mark.parametrize("solve", [dnres.solve, lambda instance: dnres.evaluate(instance, {"G2": "2"})])
+def test_a_stop_before_any_schedule_still_sends_the_crews_out(solve, monkeypatch):
+    instance = carried_chain(grid_return=0)
+    monkeypatch.setattr(Monitor, "should_stop", lambda _: True)
+    result = solve(instance)
+    assert [repair.line for repair in result.scenarios[0].repairs] == list("1234")

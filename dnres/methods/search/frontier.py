@@ -19,7 +19,7 @@ from dnres.methods.search.improvement import Improvement
 from dnres.methods.search.listings import Candidate, Ranking
 from dnres.methods.search.queue import Queue
 from dnres.options import FINE_GAP
-from dnres.result import Outcome, dark_plan, is_proven
+from dnres.result import Outcome, Plan, dark_plan, is_proven
 
 _MOST_BYTES = 800 * 2**20
 _PRICE_PER_LEVEL = 4
@@ -62,8 +62,16 @@ class Frontier:
             notes.append(
                 "The search can narrow the gap no further within its limits on memory and precision."
             )
-        plan = self._best.plan() if self._best else dark_plan(engine.instance)
-        return Outcome(plan, self.bound, engine.work, notes=notes)
+        return Outcome(self._plan(), self.bound, engine.work, notes=notes)
+
+    def _plan(self) -> Plan:
+        """If nothing has beaten a blackout yet, the crews can still bring the grid back."""
+        engine, best = self.engine, self._best
+        if best is None:
+            best = Appraisal(engine, engine.feeder.nowhere, np.zeros(len(engine.instance.scenarios)))
+            if engine.instance.format > 1 and not engine.monitor.cramped:
+                best.fill_in()
+        return best.plan() if best.cost < math.inf else dark_plan(engine.instance)
 
     def _start(self, root: Branch) -> None:
         """Get a plan first, for a time limit to return and for the bounds to prune against."""
