@@ -8,7 +8,7 @@ from dnres.islands.appraisal import Appraisal
 from dnres.islands.engine import Engine
 from dnres.islands.network.feeder import Placement
 from dnres.islands.schedules.orders import Orders
-from dnres.islands.siting import promising_neighbours
+from dnres.islands.siting import eased, promising_neighbours
 
 _FIRST_SWEEPS, _FIRST_NEIGHBOURS = 150, 12
 _LAST_LEVEL = 7
@@ -29,6 +29,7 @@ class Improvement:
         self._waiting: list[Placement] | None = None
         self._tried: set[Placement] = set()
         self._hints: list[Placement] = []
+        self._hinted = False
 
     @property
     def exhausted(self) -> bool:
@@ -45,10 +46,17 @@ class Improvement:
         if self._waiting is None and self.level <= _LAST_LEVEL:
             if best not in self._tried:
                 return self._try(best, np.inf, incumbent)
-            neighbours = promising_neighbours(self.engine, best)[: _FIRST_NEIGHBOURS * 2**self.level]
+            neighbours = promising_neighbours(self.engine, best, _FIRST_NEIGHBOURS * 2**self.level)
             self._waiting = [each for each in neighbours[::-1] if each not in self._tried]
-        elif waiting := self._hints or self._waiting:
-            return self._try(waiting.pop(), incumbent * (1 + _NEAR), incumbent)
+        elif self._hints and not (self._hinted and self._waiting):
+            self._hinted = True
+            self._tried.add(hint := self._hints.pop())
+            near = eased(self.engine, hint, _NEAR * incumbent)
+            if near == hint or near not in self._tried:
+                return self._try(near, incumbent * (1 + _NEAR), incumbent)
+        elif self._waiting:
+            self._hinted = False
+            return self._try(self._waiting.pop(), incumbent * (1 + _NEAR), incumbent)
         else:
             self.level, self._waiting, self._tried = self.level + 1, None, set()
         return None
@@ -69,6 +77,8 @@ class Improvement:
         found = appraisal.follow(annealed, self.level // 3, incumbent)
         if found or placement == self._centre:
             self._orders = annealed
+        if found and placement != self._centre and appraisal.cost < incumbent * (1 - _NEAR):
+            self.level, self._tried = 0, {placement}
         return appraisal if found else None
 
     def _anneal(self, courses: list[Orders], starts: Annealed | None, sweeps: int, heat: float) -> Annealed:
