@@ -95,18 +95,16 @@ class CaseReader:
 
     def read(self, scenario: Scenario, schedule: Schedule, probability: float) -> tuple[Case, Floats]:
         """The case, and two rows in periods for each load: its shortfall at full demand, and time dark."""
-        outage = np.zeros((2, len(self.column)))
-        on_grid, from_ders, customers_out = np.zeros((3, self.instance.horizon))
-        for dispatch, periods in schedule.spans():
-            served, during = np.zeros(len(self.column)), slice(periods.start, periods.stop)
-            served[list(map(self.column.__getitem__, dispatch.served))] = list(dispatch.served.values())
-            served = served.clip(0, 1)
-            outage[0] += len(periods) * (1 - served)
-            outage[1] += len(periods) * (served < 1e-9)
-            from_ders[during] = self.units.per_unit * max(sum(der.p for der in dispatch.ders.values()), 0)
-            # Power flow is lossless, so the grid supplies the rest.
-            on_grid[during] = self.demand @ served - from_ders[during]
-            customers_out[during] = self.customers @ (1 - served)
+        served = np.zeros((len(schedule.dispatch), len(self.column)))
+        for row, dispatch in zip(served, schedule.dispatch, strict=True):
+            row[list(map(self.column.__getitem__, dispatch.served))] = list(dispatch.served.values())
+        served, lengths = served.clip(0, 1), np.array([len(periods) for _, periods in schedule.spans()])
+        outage = np.array([lengths @ (1 - served), lengths @ (served < 1e-9)])
+        generated = [max(sum(der.p for der in dispatch.ders.values()), 0) for dispatch in schedule.dispatch]
+        from_ders = self.units.per_unit * np.repeat(generated, lengths)
+        # Power flow is lossless, so the grid supplies the rest.
+        on_grid = (served @ self.demand).repeat(lengths) - from_ders
+        customers_out = ((1 - served) @ self.customers).repeat(lengths)
         on_grid[: self.instance.grid_period(scenario)] = 0
         on_grid[on_grid < self.demand.min(initial=np.inf) / 2] = 0
         unserved = float(self.demand @ outage[0]) * self.units.per_period
