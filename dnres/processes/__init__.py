@@ -1,11 +1,11 @@
 """Child processes. Neither they, their descendants nor their temporary files outlive this process.
 
 `run_program` runs a command under limits, `Child` runs a Python function and exchanges objects with it,
-and both are a `Process`. `survived` calls a function that may crash, and `at_once` several side by side.
+and both are a `Process`. `survived` calls a function that may crash; `at_once` and `during` use more cores.
 """
 
 from dnres.processes.child import Channel, Child, Inbox
-from dnres.processes.forked import at_once, survived
+from dnres.processes.forked import at_once, during, survived
 from dnres.processes.process import Process, describe_exit, scratch_folder
 from dnres.processes.program import ProgramRun, run_program
 
@@ -17,6 +17,7 @@ __all__ = [
     "ProgramRun",
     "at_once",
     "describe_exit",
+    "during",
     "run_program",
     "scratch_folder",
     "survived",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import faulthandler
+import mmap
 import os
 import pickle
 import signal
@@ -12,6 +13,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import takewhile
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -32,11 +34,9 @@ def survived(work: Callable[[], T]) -> T | None:
 
 def at_once(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """What each returns, which is never None. The first runs here, and so does any whose copy fails."""
-    # A program that calls from another thread may have more at work, and a copy would inherit their locks.
-    safe = sys.platform == "linux" and threading.current_thread() is threading.main_thread()
     with ExitStack() as copies:
         waits = {}
-        for at in range(1, len(jobs) if safe else 0):
+        for at in range(1, len(jobs) if _may_copy() else 0):
             with suppress(OSError):
                 waits[at] = copies.enter_context(_copy(jobs[at]))
         results = []
@@ -44,6 +44,24 @@ def at_once(jobs: Sequence[Callable[[], T]]) -> list[T]:
             outcome = waits[at]() if at in waits else None
             results.append(job() if outcome is None or isinstance(outcome, Exception) else outcome)
         return results
+
+
+def during(work: Callable[[], None], steps: Iterator[T]) -> list[T]:
+    """Do `work` here. Returns the steps that a copy took meanwhile, which are none if it failed."""
+    with mmap.mmap(-1, 1) as over, ExitStack() as copies:
+        wait = None
+        if _may_copy():
+            with suppress(OSError):
+                wait = copies.enter_context(_copy(lambda: list(takewhile(lambda _: not over[0], steps))))
+        work()
+        over[0] = 1
+        taken = wait() if wait else None
+        return taken if isinstance(taken, list) else []
+
+
+def _may_copy() -> bool:
+    """A program that calls from another thread may have more at work, whose locks a copy would inherit."""
+    return sys.platform == "linux" and threading.current_thread() is threading.main_thread()
 
 
 @contextmanager

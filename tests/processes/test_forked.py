@@ -1,4 +1,6 @@
+import itertools
 import json
+import multiprocessing
 import os
 import signal
 import sys
@@ -10,7 +12,11 @@ import pytest
 import dnres
 from dnres.checker import result as checker
 from dnres.cli import planning
-from dnres.processes import at_once
+from dnres.islands.bounds.scenario import ScenarioBounds
+from dnres.islands.engine import Engine
+from dnres.islands.network.placements import Family
+from dnres.monitor import Monitor
+from dnres.processes import at_once, during
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
@@ -75,3 +81,43 @@ def test_a_plan_is_saved_whole_while_its_summary_is_worked_out(cli, tmp_path, mo
     finished = cli("solve", "example4", "--threads", 2, "--out", tmp_path / "plan.json")
     assert ("Verified" in finished.out) != interrupted
     assert json.loads((tmp_path / "plan.json").read_text())["objective"] == pytest.approx(3050)
+
+
+def announced(items):
+    """The items, and a function that waits until a copy has taken them all."""
+    taken = multiprocessing.Event()
+
+    def steps():
+        yield from items
+        taken.set()
+
+    return steps(), lambda: taken.wait(60)
+
+
+def test_a_copy_takes_steps_only_while_the_work_lasts():
+    first, wait = announced([-2, -1])
+    taken = during(wait, itertools.chain(first, itertools.count()))
+    assert taken == list(range(-2, len(taken) - 2))
+    assert len(taken) >= 2
+
+
+@pytest.mark.parametrize("fault", [lambda _: 1 / 0, os._exit])
+def test_the_work_is_done_although_the_copy_fails(fault):
+    done = []
+    assert (during(lambda: done.append(1), map(fault, [1])), done) == ([], [1])
+
+
+def test_bounds_from_a_copy_serve_only_for_the_same_question(monkeypatch):
+    plain, ahead = (Engine(dnres.load("feeder36"), Monitor()) for _ in range(2))
+    rows = Family.of_all(plain.feeder).rows()
+    floors = plain.floors.of(rows)
+
+    def bounds(engine, floors):
+        return engine.objective_bounds(rows, floors, engine.bounds.reach).tolist(), dict(engine.work)
+
+    scenarios, wait = announced(map(ahead.blocks, ahead.instance.scenarios))
+    ahead.bounds.reach_during(wait, scenarios, rows, floors)
+    assert bounds(ahead, floors / 2) == bounds(plain, floors / 2)
+    expected = bounds(plain, floors)
+    monkeypatch.delattr(ScenarioBounds, "_reach")
+    assert bounds(ahead, floors) == expected

@@ -37,7 +37,7 @@ NOTHING_LISTED = (
     (branches, "_STEPS_AFTER_SPLIT", 5),
     (frontier, "_WORK_BEFORE_IMPROVING", 0),
 )
-CHECK_SHARED = ((checker, "_LINES_WORTH_A_PROCESS", 1),)
+COPIES = ((checker, "_LINES_WORTH_A_PROCESS", 1), (branches, "_MANY_SCENARIOS", 1))
 
 
 @contextlib.contextmanager
@@ -229,7 +229,7 @@ def test_pricing_and_local_search_change_no_optimum(instance, limits):
 @given(any_instances(max_nodes=9, max_ders=3, max_sites=4), st.integers(0, 60))
 def test_a_listing_on_two_threads_changes_no_optimum_and_may_be_stopped(instance, polls):
     reference, left = dnres.solve(instance, gap=0).objective, iter(range(polls))
-    with shrunk(CHECK_SHARED):
+    with shrunk(COPIES):
         result = dnres.solve(instance, gap=0, threads=2)
         with shrunk([(Monitor, "should_stop", lambda _: next(left, None) is None)]):
             stopped = dnres.solve(instance, threads=2)
@@ -266,9 +266,7 @@ def test_a_stop_while_pricing_leaves_a_plan_and_a_valid_bound(instance, polls, t
     assert result.bound - 1e-5 <= reference <= result.objective + 1e-5 < math.inf
 
 
-@pytest.mark.parametrize(
-    "limits", [(), CHECK_SHARED, NOTHING_LISTED], ids=["listed", "shared check", "priced"]
-)
+@pytest.mark.parametrize("limits", [(), COPIES, NOTHING_LISTED], ids=["listed", "copies", "priced"])
 @settings(max_examples=10)
 @given(instance=any_instances(max_nodes=9, max_ders=3, max_sites=4, max_scenarios=6))
 def test_the_answer_and_the_work_are_the_same_on_any_number_of_threads(limits, instance):

@@ -6,14 +6,17 @@ exactly the difference, `Blocks.settled_periods` times.
 
 from __future__ import annotations
 
+import hashlib
 import threading
 from collections import Counter
+from collections.abc import Callable, Iterable
+from itertools import filterfalse
 
 import numpy as np
 
 from dnres.islands.bounds.reach import reach_costs
 from dnres.islands.compiled import Floats, Ints, kernel
-from dnres.islands.network.blocks import Blocks
+from dnres.islands.network.blocks import Blocks, Damage
 from dnres.islands.schedules.graph import Workspace, copper_schedules
 from dnres.monitor import Monitor
 
@@ -22,6 +25,10 @@ _REACH_WORK_BETWEEN_POLLS = 2_000_000
 _STATES_BETWEEN_POLLS = 400_000
 _FEW_FAILURES = 12
 
+_Key = tuple[Damage, bytes]
+_Reached = tuple[Floats, int]
+"""For each row of DER blocks a bound on the busy periods, and the knapsacks that they took."""
+
 
 class ScenarioBounds:
     """When the monitor says stop, what is left gets the floor alone. Threads may bound different blocks."""
@@ -29,6 +36,7 @@ class ScenarioBounds:
     def __init__(self, space: Workspace, monitor: Monitor, work: Counter[str]) -> None:
         self.space, self.monitor, self.work = space, monitor, work
         self._schedules: dict[tuple[int, bytes], float] = {}
+        self._ahead: dict[_Key, _Reached] = {}
         self._counting = threading.Lock()
 
     def make_room(self) -> None:
@@ -37,18 +45,38 @@ class ScenarioBounds:
 
     def reach(self, blocks: Blocks, placements: Ints, floors: Floats, proven: bool = True) -> Floats:
         """The quick bound, for each row. `floors` bounds a period without the grid on the copper plate."""
-        if len(blocks.zones.chords) and blocks.failures <= _FEW_FAILURES:
+        if _scheduling_is_quicker(blocks):
             return self.copper(blocks, placements, floors)
         homes, rows, index = _distinct_homes(blocks, placements)
-        busy, epochs = floors[rows] * min(blocks.busy_periods, blocks.grid_period), blocks.epochs()
+        known = self._ahead.pop(_key(blocks, homes, floors[rows]), None) if self._ahead and proven else None
+        busy, knapsacks = known or self._reach(blocks, homes, floors[rows], proven)
+        self._count(reach_bounds=knapsacks)
+        return np.asarray(busy[index] + blocks.settled_periods * floors)
+
+    def reach_during(
+        self, work: Callable[[], None], scenarios: Iterable[Blocks], placements: Ints, floors: Floats
+    ) -> None:
+        """Do `work`, while a copy of the process finds what `reach` will be asked, as far as it gets.
+
+        A thread would wait for Python's lock. The bounds count as work only when they are used.
+        """
+        from dnres.processes import during
+
+        def find(blocks: Blocks) -> tuple[_Key, _Reached]:
+            homes, rows, _ = _distinct_homes(blocks, placements)
+            return _key(blocks, homes, floors[rows]), self._reach(blocks, homes, floors[rows], True)
+
+        self._ahead = dict(during(work, map(find, filterfalse(_scheduling_is_quicker, scenarios))))
+
+    def _reach(self, blocks: Blocks, homes: Ints, floors: Floats, proven: bool) -> _Reached:
+        busy, epochs = floors * min(blocks.busy_periods, blocks.grid_period), blocks.epochs()
         trees = self.trees(blocks) if proven else 1
         step = 1 + _REACH_WORK_BETWEEN_POLLS // (trees * len(blocks) * (1 + min(blocks.total_work, 500)) * 4)
         for start in range(0, len(homes), step):
             if not self.monitor.should_stop():
                 part = slice(start, start + step)
-                busy[part] = reach_costs(blocks, homes[part], floors[rows[part]], epochs, proven)
-        self._count(reach_bounds=trees * len(homes))
-        return np.asarray(busy[index] + blocks.settled_periods * floors)
+                busy[part] = reach_costs(blocks, homes[part], floors[part], epochs, proven)
+        return busy, trees * len(homes)
 
     def trees(self, blocks: Blocks) -> int:
         """How many knapsacks one reach bound takes."""
@@ -85,6 +113,14 @@ class ScenarioBounds:
     def _count(self, **work: int) -> None:
         with self._counting:
             self.work.update(work)
+
+
+def _scheduling_is_quicker(blocks: Blocks) -> bool:
+    return bool(blocks.ties and blocks.failures <= _FEW_FAILURES and len(blocks.zones.chords))
+
+
+def _key(blocks: Blocks, homes: Ints, floors: Floats) -> _Key:
+    return blocks.damage, hashlib.sha256(homes.tobytes() + floors.tobytes()).digest()
 
 
 @kernel

@@ -60,7 +60,7 @@ class Blocks:
     """In the tree, a parent block precedes its children. Sets of blocks and of links are bit masks."""
 
     def __init__(self, feeder: Feeder, damage: Damage) -> None:
-        self.feeder, tree = feeder, feeder.tree
+        self.feeder, self.damage, tree = feeder, damage, feeder.tree
         self.grid_period = feeder.horizon if damage.grid_period is None else damage.grid_period
         self.grid_returns = damage.grid_period is not None
         work = dict(zip(damage.failed, damage.work, strict=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -18,7 +19,7 @@ _MOST_LISTED_SITES = 8_000_000
 _REACH_BOUNDS_FIRST, _REACH_BOUNDS_LATER = 60_000, 2_000
 """For each scenario, the reach bounds that cost as much as pricing a family from the start, or once more."""
 _MOST_LISTED_TO_COUNT = 300_000
-_SAMPLE = 50
+_SAMPLE, _MANY_SCENARIOS = 50, 200
 _MOST_FEES = 16_000_000
 _FIRST_STEPS, _MOST_STEPS, _STEPS_AFTER_SPLIT = 30, 2430, 80
 _MOST_STEPS_FOR_PROOF = 200
@@ -61,6 +62,15 @@ class Branch:
         assert engine.relaxation, "it gave the prices"
         steps = _STEPS_AFTER_SPLIT + min(round(2 * engine.relaxation.proof_cost), _MOST_STEPS_FOR_PROOF)
         return [Branch(self.bound, part, priced, steps) for part in _halves(family, priced)[::-1]]
+
+    def prepare_during(self, work: Callable[[], None], engine: Engine) -> None:
+        """Do `work`, which keeps one core busy. Another may start on the bounds that `split` will need."""
+        scenarios = engine.instance.scenarios
+        if engine.threads.count > 1 and len(scenarios) >= _MANY_SCENARIOS and self._worth_listing(engine):
+            rows = self.family.rows()
+            engine.bounds.reach_during(work, map(engine.blocks, scenarios), rows, engine.floors.of(rows))
+        else:
+            work()
 
     @property
     def _listable(self) -> bool:

@@ -84,7 +84,7 @@ class Frontier:
             first.fill_in()
             self._offer(first)
         else:
-            self._refine(first, math.inf)
+            root.prepare_during(lambda: self._refine(first, math.inf), engine)
         # Unless that settles it, its family still covers it, under bounds that may rise faster than its own.
         if first.final:
             self._file(first, self.bound)
