@@ -17,7 +17,7 @@ def known_entry(instance: Instance, cheaper_than: float = math.inf) -> Catalogue
         if (
             cheaper
             and entry.size
-            and entry.size.nodes == len(instance.lines)
+            and (entry.size.nodes, entry.size.scenarios) == (len(instance.lines), len(instance.scenarios))
             and entry.hash == instance.content_hash
         ):
             return entry
