@@ -11,7 +11,16 @@ import dnres
 from bench.measure import timed_solve
 from dnres.harness import generate
 from dnres.instance import catalogue
+from dnres.instance.sampling import draw
 from dnres.islands import warm_up
+
+TARGETS = [
+    ("storm123", 0.01, 60),
+    ("tree200", 0.05, 60),
+    ("ieee8500-s20", 0.01, 300),
+    ("field123", 0.05, 120),
+    ("field8500", 0.1, 300),
+]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -27,20 +36,27 @@ def solve(benchmark, tmp_path):
     return timed
 
 
-@pytest.mark.parametrize(
-    ("name", "gap", "seconds"),
-    [
-        ("storm123", 0.01, 60),
-        ("tree200", 0.05, 60),
-        ("ieee8500-s20", 0.01, 300),
-        ("field123", 0.05, 120),
-        ("field8500", 0.1, 300),
-    ],
-)
+@pytest.mark.parametrize(("name", "gap", "seconds"), TARGETS)
 def test_gap(solve, name, gap, seconds):
     result = solve(name, "--gap", gap, "--time-limit", seconds - 4, seconds=seconds, megabytes=4000)
     assert result.gap <= gap
     assert result.bound <= catalogue()[name].best
+
+
+def another(name, seed):
+    """Another random tree, or other failures on a public feeder."""
+    if name == "tree200":
+        return generate(name, nodes=200, ders=6, scenarios=20, failures=30, varied=True, seed=seed)
+    instance = dnres.load(name)
+    pairs = zip(instance.scenarios, draw(instance, len(instance.scenarios), seed), strict=True)
+    return instance.with_scenarios(own.model_copy(update={"failed": new.failed}) for own, new in pairs)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize(("name", "gap", "seconds"), TARGETS)
+def test_gap_in_another_storm(solve, name, gap, seconds, seed):
+    options = "--gap", gap, "--time-limit", seconds - 4
+    assert solve(another(name, seed), *options, seconds=seconds, megabytes=4000).gap <= gap
 
 
 def test_a_good_plan_early(solve):
