@@ -118,7 +118,8 @@ def test_crashes_on_both_sides_fail_unless_the_entrant_has_plans_elsewhere(cli, 
 
 
 @pytest.mark.parametrize(
-    ("times", "expected"), [((45, 45, 46), ["lost solve"]), ((35, 45, 55), ["(lost solve)"])]
+    ("times", "expected"),
+    [((45, 45, 46), ["lost solve"]), ((1, 1, 31), ["lost solve"]), ((35, 45, 55), ["(lost solve)"])],
 )
 def test_the_baselines_repeats_excuse_a_missed_plan_as_far_as_they_scatter(times, expected):
     base = [timed_out(objective=857, trace=[(0, 16000, None), (at, 857, None)]) for at in times]

@@ -127,8 +127,9 @@ def _worse_in_the_same_time(
         times = [min(at for at, cost in progress.plans(run) if cost < passing) for run in base]
         on_a_core = median_high(run.time_limit - run.stalled_seconds for run in new) / noise.slowness
         seconds = max(on_a_core - (max(times) - min(times)) - JITTER_SECONDS, RESOLUTION)
-        fails = exceeds(passing, max(_sure_cost(run, seconds) for run in base))
-        excuse = f", but measured noise leaves it {seconds:.3g} s, and the baseline took {max(times):.3g} s"
+        fails = exceeds(passing, median_high(_sure_cost(run, seconds) for run in base))
+        took = median_high(times)
+        excuse = f", but measured noise leaves it {seconds:.3g} s, and the baseline took {took:.3g} s"
         yield Issue("lost solve", _rise(before, now) + ("" if fails else excuse), fails)
 
 
