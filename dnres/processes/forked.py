@@ -48,11 +48,16 @@ def at_once(jobs: Sequence[Callable[[], T]]) -> list[T]:
 
 def during(work: Callable[[], None], steps: Iterator[T]) -> list[T]:
     """Do `work` here. Returns the steps that a copy took meanwhile, which are none if it failed."""
+
+    def take() -> list[T]:
+        os.nice(10)  # Where no core is free, the work comes first.
+        return list(takewhile(lambda _: not over[0], steps))
+
     with mmap.mmap(-1, 1) as over, ExitStack() as copies:
         wait = None
         if _may_copy():
             with suppress(OSError):
-                wait = copies.enter_context(_copy(lambda: list(takewhile(lambda _: not over[0], steps))))
+                wait = copies.enter_context(_copy(take))
         work()
         over[0] = 1
         taken = wait() if wait else None
