@@ -44,10 +44,8 @@ def promising_placement(engine: Engine) -> Placement:
 
 def promising_neighbours(engine: Engine, placement: Placement, count: int) -> list[Placement]:
     """At most so many neighbours of a placement, most promising first."""
-    rows, dispatched = (
-        neighbours(engine.feeder, placement),
-        _MOST_DISPATCHED + _DISPATCHED_FOR_A_NEIGHBOUR * count,
-    )
+    rows = neighbours(engine.feeder, placement)
+    dispatched = _MOST_DISPATCHED + _DISPATCHED_FOR_A_NEIGHBOUR * count
     ranked = _best_first(engine, rows, math.inf, dispatched, engine.monitor.time_limit)
     return [neighbour for _, neighbour in islice(ranked, count)]
 
