@@ -55,7 +55,7 @@ class Engine:
         space = Workspace(feeder)
         self.threads = Threads(threads)
         self.knapsacks = Knapsacks(feeder, self.threads, monitor, self.work)
-        self.scheduler = Scheduler(self.board, space, self.knapsacks)
+        self.scheduler = Scheduler(self.board, space, self.knapsacks, self.floors)
         self.bounds = ScenarioBounds(space, monitor, self.work)
         room = _BLOCK_CACHE_BYTES // (20_000 + (40 + 100 * bool(instance.ties)) * len(feeder.line_ids))
         alike = lru_cache(maxsize=room)(lambda damage: Blocks(feeder, damage))

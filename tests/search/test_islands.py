@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import dnres
 from dnres.crosscheck.brute_force import BruteForce
+from dnres.harness import generate
 from dnres.islands.appraisal import Appraisal
 from dnres.islands.bounds import floor, reach, scenario
 from dnres.islands.dispatch import island
@@ -134,11 +135,37 @@ def test_the_repair_graph_leaves_out_no_better_schedule(make, seed):
     assert (found.timeline.cost if found.timeline else math.inf) == close(reference)
 
 
+@pytest.mark.parametrize("make", [sparse_instance, sparse_restoration])
+@given(seeds, st.integers(0, 3))
+def test_a_stop_among_the_knapsacks_leaves_a_valid_bound(make, seed, polls):
+    instance = make(seed)
+    engine = Engine(instance, Monitor())
+    layout = engine.layout(instance.scenarios[0], engine.feeder.placement(some_allocation(instance, seed)))
+    answers = itertools.chain([False] * polls, itertools.repeat(True))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(graph, "_KNAPSACKS_BETWEEN_POLLS", 1)
+        stopped = graph.RepairGraph(layout, graph.Workspace(engine.feeder), 0, answers.__next__)
+    whole = graph.RepairGraph(layout, engine.scheduler.space, 0, lambda: False)
+    assert stopped.values[: polls + 1].tolist() == whole.values[: polls + 1].tolist()
+    assert (stopped.values >= whole.values).all()
+    assert at_most(stopped.cheapest(0.0)[0], every_schedule_cost(engine, layout))
+
+
+def test_a_stop_spares_a_large_graph_its_knapsacks():
+    instance = generate("alike", nodes=130, scenarios=1, failures=40, sites=30, ders=6, periods=24)
+    engine = Engine(instance, Monitor())
+    layout = engine.layout(instance.scenarios[0], (0, 5, 10, 15, 20, 25))
+    stopped = graph.RepairGraph(layout, engine.scheduler.space, 1, lambda: True).values
+    whole = graph.RepairGraph(layout, engine.scheduler.space, 1, lambda: False).values
+    assert np.flatnonzero(stopped > whole).min() >= graph._KNAPSACKS_BETWEEN_POLLS
+
+
 @pytest.mark.parametrize(
     ("module", "limit", "value"),
     [
         (graph, "_STATES_BY_EFFORT", (24,)),
         (graph, "MAX_BITS", 1),
+        (graph, "_KNAPSACKS_BETWEEN_POLLS", 1),
         (reach, "_MOST_CELLS", 60),
         (scenario, "_FEW_FAILURES", 0),
         (floor, "_MOST_KNAPSACKS", 0),

@@ -74,9 +74,19 @@ def knapsack(segments: Segments, ranks: Ints, count: int, capacity: float, fixed
 
 @kernel
 def island_values(
-    segments: Segments, tables: Tables, memo: Memo, islands: Ints, capacity: Floats, fixed: Ints, out: Floats
+    segments: Segments,
+    tables: Tables,
+    memo: Memo,
+    islands: Ints,
+    capacity: Floats,
+    fixed: Ints,
+    knapsacks: int,
+    out: Floats,
 ) -> None:
-    """An upper bound on the value of each island, given as a mask of blocks; `capacity` is by block."""
+    """An upper bound on the value of each island, given as a mask of blocks; `capacity` is by block.
+
+    Only the first `knapsacks` get one. The rest may keep the lanes' bound, which is weaker but always quick.
+    """
     blocks, lanes = len(tables.surplus), len(tables.prices)
     ranks, total = np.empty(2 * FEW_LOADS, np.int64), np.empty(lanes)
     for index in range(len(islands)):
@@ -105,6 +115,9 @@ def island_values(
         value = np.inf
         for lane in range(lanes):
             value = min(value, total[lane])
+        if index >= knapsacks:
+            out[index] = value
+            continue
         if count <= 2 * FEW_LOADS:
             count = ZERO
             for block in range(blocks):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -20,6 +21,8 @@ _STATES_BY_EFFORT = (20_000, 100_000, 500_000, 2_000_000)
 _MOST_STATE_REGIONS = 12_000_000
 _MOST_LABELS = 20_000_000
 _MEMO_ENTRIES = 2**18
+_KNAPSACKS_BETWEEN_POLLS = 500
+"""One takes up to milliseconds, where loads are nearly alike."""
 
 
 def fits_masks(blocks: Blocks) -> bool:
@@ -64,8 +67,9 @@ def _build(
     sizes: Floats,
     horizon: int,
     prompt: bool,
-) -> tuple[int, int, Floats]:
-    """The number of states, the periods that they cover, and each region's value on the copper plate."""
+    knapsacks: int,
+) -> tuple[int, int, Floats, Floats]:
+    """The number of states, the periods that they cover, `island_values`, and each block's capacity."""
     limit, regions, count, covered = len(store.work), -1, 0, 0
     while regions < 0:
         count, covered = expand(store, net, homes, horizon, limit)
@@ -78,8 +82,8 @@ def _build(
             capacity[homes[der]] += sizes[der]
     for region in range(regions):
         masks[region] = store.regions[region, 0]
-    island_values(segments, tables, memo, masks, capacity, fixed, values)
-    return count, covered, values
+    island_values(segments, tables, memo, masks, capacity, fixed, knapsacks, values)
+    return count, covered, values, capacity
 
 
 @kernel
@@ -101,8 +105,8 @@ def _copper_costs(
 ) -> int:
     path, states = np.empty((MAX_BITS + 1, 2), np.int64), 0
     for row in range(len(homes)):
-        count, covered[row], values = _build(
-            store, net, segments, tables, memo, fixed, homes[row], sizes, horizon, prompt
+        count, covered[row], values, _ = _build(
+            store, net, segments, tables, memo, fixed, homes[row], sizes, horizon, prompt, len(store.regions)
         )
         costs[row] = cheapest_path(
             store, labels, net, count, covered[row], values, floors[row], prompt, path
@@ -131,17 +135,26 @@ def copper_schedules(
 class RepairGraph:
     """It covers the first `periods`, which are all of them if it is `complete`."""
 
-    def __init__(self, layout: Layout, space: Workspace, effort: int) -> None:
-        feeder, blocks = layout.feeder, layout.blocks
+    def __init__(
+        self, layout: Layout, space: Workspace, effort: int, should_stop: Callable[[], bool]
+    ) -> None:
+        feeder, blocks, step = layout.feeder, layout.blocks, _KNAPSACKS_BETWEEN_POLLS
         self.layout, self._net = layout, space.network(blocks)
         self._store, self._labels = space.room(effort)
-        self.states, self.periods, self.values = _build(
+        self.states, self.periods, self.values, capacity = _build(
             self._store, self._net, feeder.segments, blocks.tables, space.memo, space.fixed, layout.row,
-            feeder.capacity, feeder.horizon, False,
+            feeder.capacity, feeder.horizon, False, step,
         )  # fmt: skip
         self.complete = self.periods == feeder.horizon
         self.masks, self.loops = self._store.regions[: len(self.values)].T
         self._path = np.empty((MAX_BITS + 1, 2), np.int64)
+        for start in range(step, len(self.values), step):
+            if should_stop():
+                break
+            masks, values = self.masks[start : start + step].copy(), self.values[start : start + step]
+            island_values(
+                feeder.segments, blocks.tables, space.memo, masks, capacity, space.fixed, step, values
+            )
 
     def cheapest(self, floor: float) -> tuple[float, list[tuple[int, int]]] | None:
         """The least cost under `values`, and each stage's period and state. None if memory runs out."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnres.islands.bounds.floor import CopperFloor
 from dnres.islands.bounds.priced import busy_bound
 from dnres.islands.bounds.reach import reach_costs
 from dnres.islands.bounds.relaxation import Knapsacks
@@ -32,9 +33,12 @@ class Bracket(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self, board: Switchboard, space: Workspace, knapsacks: Knapsacks) -> None:
+    def __init__(
+        self, board: Switchboard, space: Workspace, knapsacks: Knapsacks, floors: CopperFloor
+    ) -> None:
         self.board, self.space, self.knapsacks, self.work = board, space, knapsacks, knapsacks.work
-        self.feeder, self._should_stop = board.copper.feeder, board.solver.monitor.should_stop
+        self.feeder, self.floors = board.copper.feeder, floors
+        self._should_stop = board.solver.monitor.should_stop
 
     def solve(self, layout: Layout, effort: int, floor: float = 0.0, cutoff: float = math.inf) -> Bracket:
         """Bracket the cost. There may be no timeline if it reaches `cutoff`.
@@ -42,9 +46,13 @@ class Scheduler:
         `floor` bounds every period without the grid.
         """
         self.work["subproblems"] += 1
+        graph = None
         if fits_masks(layout.blocks):
-            graph = RepairGraph(layout, self.space, effort)
+            graph = RepairGraph(layout, self.space, effort, self._should_stop)
             self.work["states"] += graph.states
+        if not (graph and graph.complete):  # Only the floor bounds the settled periods then.
+            floor = max(floor, float(self.floors.of(np.array([layout.placement], np.int64))[0]))
+        if graph:
             beyond = 0.0 if graph.complete else self._beyond(layout, graph.periods, floor)
             bracket, start = self._shortest_path(graph, beyond, effort, floor, cutoff)
             if graph.complete or bracket.lower >= cutoff:
@@ -61,9 +69,8 @@ class Scheduler:
         order = orders.by_ratio()
         sweeps = 0 if self._should_stop() else orders.affordable(_FIRST_SWEEPS * 4**effort)
         self.work["moves"] += sweeps * len(orders)
-        best = cheaper(
-            bracket.timeline, follow(layout, self.board, orders.improve(order, sweeps)[1], effort, floor)
-        )
+        annealed = orders.improve(order, sweeps, seed=effort)[1]
+        best = cheaper(bracket.timeline, follow(layout, self.board, annealed, effort, floor))
         if start:
             order = [*start, *(link for link in order if link not in start)]
             best = cheaper(best, follow(layout, self.board, order, effort, floor))
