@@ -8,6 +8,11 @@ import pytest
 import dnres
 from dnres.crosscheck.brute_force import BruteForce
 from dnres.instance import catalogue
+from dnres.instance.known import plan_path
+from dnres.islands.engine import Engine
+from dnres.islands.schedules import graph
+from dnres.methods.search.improvement import Improvement
+from dnres.monitor import Monitor
 from tests.support import shared_file
 
 EXACT_METHODS = ["search", "enumerate", "extensive"]
@@ -162,6 +167,27 @@ def test_heavy_damage_and_many_ders_leave_a_plan_and_a_bound():
     result = dnres.solve({**feeder, "der_budget": 10}, time_limit=2)
     assert (result.status, result.stopped) == ("feasible", "time_limit")
     assert 0 <= result.bound < result.objective
+
+
+@pytest.mark.parametrize("bits", [graph.MAX_BITS, 1], ids=["a graph cut short", "no graph"])
+def test_one_allocation_under_heavy_damage_has_a_bound_on_its_settled_periods(monkeypatch, bits):
+    monkeypatch.setattr(graph, "MAX_BITS", bits)
+    instance = dnres.load("storm123")
+    allocation = json.loads(plan_path("public", "storm123").read_text())["allocation"]
+    instance = instance.with_scenarios(instance.scenarios[:1])
+    engine = Engine(instance, Monitor())
+    layout = engine.layout(instance.scenarios[0], engine.feeder.placement(allocation))
+    found = engine.scheduler.solve(layout, effort=1)
+    assert layout.blocks.settled_periods
+    assert 0.98 * found.timeline.cost <= found.lower <= found.timeline.cost
+
+
+def test_local_search_gives_an_allocation_its_best_schedules_under_light_damage():
+    instance = dnres.load("voltage-6")
+    allocation = json.loads(plan_path("voltage", "voltage-6").read_text())["allocation"]
+    engine, exact = Engine(instance, Monitor()), dnres.evaluate(instance, allocation)
+    found = Improvement(engine).step(engine.feeder.placement(allocation), 1.01 * exact.objective)
+    assert (exact.status, found.cost) == ("optimal", pytest.approx(exact.objective, rel=1e-4))
 
 
 def test_work_counters_repeat_exactly():

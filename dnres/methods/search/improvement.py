@@ -14,6 +14,8 @@ _FIRST_SWEEPS, _FIRST_NEIGHBOURS = 150, 12
 _LAST_LEVEL = 7
 _NEAR = 0.003
 """After a short annealing, a placement this close to the best plan gets a long one."""
+_FEW_FAILURES = 20
+"""Up to this many in the mean, exact schedules cost about as much as annealed ones."""
 
 Annealed = list[tuple[float, list[int]]]
 """By scenario, an order and its cost on the copper plate."""
@@ -30,6 +32,8 @@ class Improvement:
         self._tried: set[Placement] = set()
         self._hints: list[Placement] = []
         self._hinted = False
+        scenarios = engine.instance.scenarios
+        self._few_failures = sum(len(each.failed) for each in scenarios) <= _FEW_FAILURES * len(scenarios)
 
     @property
     def exhausted(self) -> bool:
@@ -74,7 +78,12 @@ class Improvement:
         if appraisal.objective([cost for cost, _ in annealed]) >= promising:
             return None
         annealed = self._anneal(courses, annealed, sweeps, 1.0 if placement == self._centre else 0.5)
-        found = appraisal.follow(annealed, self.level // 3, incumbent)
+        effort, cutoff = self.level // 3, promising if self._few_failures else incumbent
+        if appraisal.follow(annealed, effort, cutoff) and self._few_failures:
+            # Annealing ignores voltage and serves loads in part, which can cost a few tenths of a percent.
+            for _ in range(effort + 2):
+                appraisal.refine(incumbent)
+        found = appraisal.cost < incumbent
         if found or placement == self._centre:
             self._orders = annealed
         if found and placement != self._centre and appraisal.cost < incumbent * (1 - _NEAR):
