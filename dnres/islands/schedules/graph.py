@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from bisect import bisect_right
 from collections.abc import Callable
 from functools import cache, lru_cache
 
@@ -18,6 +19,8 @@ from dnres.islands.schedules.paths import Labels, cheapest_path, new_labels
 from dnres.islands.schedules.states import MAX_BITS, Network, Storage, expand, find_regions, new_storage
 
 _STATES_BY_EFFORT = (20_000, 100_000, 500_000, 2_000_000)
+_STATES_PER_SECOND, _SECONDS_LATE = 600_000, 0.5
+"""Building a graph and finding its path cannot be interrupted, so a time limit may cap its size."""
 _MOST_STATE_REGIONS = 12_000_000
 _MOST_LABELS = 20_000_000
 _MEMO_ENTRIES = 2**18
@@ -27,6 +30,12 @@ _KNAPSACKS_BETWEEN_POLLS = 500
 
 def fits_masks(blocks: Blocks) -> bool:
     return max(len(blocks), blocks.failures) <= MAX_BITS
+
+
+def affordable_effort(effort: int, seconds: float) -> int:
+    """Less than `effort` if its graph might take longer than that."""
+    most = _STATES_PER_SECOND * (seconds + _SECONDS_LATE)
+    return effort if most >= _STATES_BY_EFFORT[-1] else min(effort, bisect_right(_STATES_BY_EFFORT, most) - 1)
 
 
 class Workspace(threading.local):

@@ -13,7 +13,7 @@ from dnres.islands.bounds.reach import reach_costs
 from dnres.islands.bounds.relaxation import Knapsacks
 from dnres.islands.dispatch.switching import Supply, Switchboard
 from dnres.islands.network.layout import Layout
-from dnres.islands.schedules.graph import RepairGraph, Workspace, fits_masks
+from dnres.islands.schedules.graph import RepairGraph, Workspace, affordable_effort, fits_masks
 from dnres.islands.schedules.orders import Orders, follow
 from dnres.islands.schedules.timeline import Stage, Timeline, changes, cheaper, idle_stage, solve_stage
 
@@ -46,9 +46,10 @@ class Scheduler:
         `floor` bounds every period without the grid.
         """
         self.work["subproblems"] += 1
-        graph = None
+        graph, afforded = None, effort
         if fits_masks(layout.blocks):
-            graph = RepairGraph(layout, self.space, effort, self._should_stop)
+            afforded = affordable_effort(effort, self.board.solver.monitor.remaining)
+            graph = RepairGraph(layout, self.space, afforded, self._should_stop)
             self.work["states"] += graph.states
         if not (graph and graph.complete):  # Only the floor bounds the settled periods then.
             floor = max(floor, float(self.floors.of(np.array([layout.placement], np.int64))[0]))
@@ -75,7 +76,7 @@ class Scheduler:
             order = [*start, *(link for link in order if link not in start)]
             best = cheaper(best, follow(layout, self.board, order, effort, floor))
         closed = best is not None and best.cost <= bracket.lower * (1 + 1e-9)
-        return Bracket(bracket.lower, best, closed or effort >= _LAST_USEFUL_EFFORT)
+        return Bracket(bracket.lower, best, closed or afforded >= _LAST_USEFUL_EFFORT)
 
     def sketch(self, layout: Layout) -> Timeline | None:
         """A schedule at the least expense, and no bound."""
@@ -127,7 +128,7 @@ class Scheduler:
             return bool(found.bound < hope - rounding)
 
         lower, path, revised, late = 0.0, list[tuple[int, int]](), True, False
-        while revised and (cheapest := graph.cheapest(floor)):
+        while revised and not (late and self._should_stop()) and (cheapest := graph.cheapest(floor)):
             self.work["states"] += graph.states // 16
             if (lower := cheapest[0] + beyond) >= cutoff:
                 return Bracket(lower, None, lower == math.inf), []
