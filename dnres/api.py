@@ -33,6 +33,7 @@ _HEURISTICS = {
     "greedy": "The greedy schedule is a heuristic.",
     "order": "The repair orders are from a heuristic; their bounds are proven.",
 }
+_CUT_SHORT = "The stop may have left scenarios with no repairs and no DER running, at a far higher cost."
 
 Source = Instance | str | os.PathLike[str]
 
@@ -79,6 +80,8 @@ def evaluate(
             note = f"Infeasible in scenario {scenario!r}: in period 0, the DERs cannot all hold their droop."
             return Outcome(None, work=recourse.work, infeasible=True, notes=[note])
         notes = [_HEURISTICS[options.recourse]] if options.recourse in _HEURISTICS else []
+        if notes and monitor.should_stop():  # The heuristics take the scenarios in turn.
+            notes.append(_CUT_SHORT)
         return Outcome(evaluation.plan, evaluation.bound, recourse.work, notes=notes)
 
     monitor = Monitor(settings.time_limit, on_progress)

@@ -1,6 +1,7 @@
 """Known answers, and instances made to catch one shortcut each."""
 
 import json
+import math
 import random
 
 import pytest
@@ -180,6 +181,22 @@ def test_one_allocation_under_heavy_damage_has_a_bound_on_its_settled_periods(mo
     found = engine.scheduler.solve(layout, effort=1)
     assert layout.blocks.settled_periods
     assert 0.98 * found.timeline.cost <= found.lower <= found.timeline.cost
+
+
+@pytest.mark.parametrize(
+    ("seconds", "efforts"), [(math.inf, [0, 2, 3, 7]), (2, [0, 2, 2, 2]), (0, [0, 1, 1, 1])]
+)
+def test_a_time_limit_caps_the_size_of_a_repair_graph(seconds, efforts):
+    assert [graph.affordable_effort(effort, seconds) for effort in (0, 2, 3, 7)] == efforts
+
+
+@pytest.mark.parametrize("recourse", ["greedy", "order"])
+def test_a_heuristic_that_is_cut_short_says_what_that_costs(recourse):
+    def warned(**limit):
+        notes = dnres.evaluate("example4", {"large": "1"}, recourse=recourse, **limit).notes
+        return any("far higher cost" in note for note in notes)
+
+    assert (warned(time_limit=1e-9), warned()) == (True, False)
 
 
 def test_local_search_gives_an_allocation_its_best_schedules_under_light_damage():

@@ -31,7 +31,9 @@ def saa(
     method: shared.MethodOption = "search",
     solver: shared.SolverOption = "highs",
     gap: shared.GapOption = 1e-4,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For solving each sample.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="For each sample, and each batch priced.")
+    ] = None,
     threads: shared.ThreadsOption = 1,
     recourse: shared.RecourseOption = "search",
     formulation: shared.FormulationOption = "strong",
