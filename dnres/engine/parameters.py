@@ -79,6 +79,11 @@ EXACT_PASS_MARGIN, STEP_MARGIN = 1.5, 2
 """A round stops so many exact passes and steps before a time limit: more steps against losing the round."""
 ROUNDS_BEFORE_BRANCHING = 3
 """At least so many at the root. A child's steps start as long as they were after these."""
+SHORT_ROUND = 0.5
+"""Below this share of a child's steps, they start one round shorter, as too few are left to settle in."""
+STEPS_BETWEEN_ESTIMATES, ESTIMATE_MARGIN = 10, 2
+"""A round ends once its estimate passes the cutoff by so many times the last round's overestimate. A lower
+margin saves steps, and wastes more exact passes."""
 GAIN_WORTH_A_ROUND = 0.2
 """A round that closes this share of the gap earns another, in place of branching."""
 GAIN_OF_NEXT_ROUND = 0.25
@@ -89,11 +94,11 @@ share of a zone's value; and the last one's, relative to that. Each trades time 
 
 # The Lagrangian bound: how long a step is. Longer steps rise sooner, and settle lower.
 
-FIRST_STEP, STEP_DECAY_BY_ROUND, LEAST_STEP = 0.03, 0.45, 0.0007
+FIRST_STEP, STEP_DECAY_BY_ROUND, LEAST_STEP = 0.022, 0.55, 0.0007
 """A placement multiplier's step at the start of a round, as a share of what a DER is worth in a period."""
 STEPS_PER_DECAY, MOST_DECAY_IN_ROUND = 6, 60
 """A round's last step is once shorter than its first for every so many steps, up to the most."""
-REPAIR_STEP, BLEND_STEP = 0.8, 4
+REPAIR_STEP, BLEND_STEP = 1.2, 4
 """Relative to that step: a repair multiplier's, and that of the scenario weights and the floor's tangent."""
 MOMENTUM = 0.8
 """Higher crosses flat stretches sooner, and overshoots more."""
@@ -110,6 +115,8 @@ MOST_EXCESS_OF_KIND = 2.0
 """In stocks of a kind, the most excess that such a step answers: speed against overshooting."""
 USUAL_MULTIPLIER, LEAST_STEP_SCALE, MOST_STEP_SCALE = 0.15, 0.05, 3.0
 """In a mixed fleet, steps scale with a subproblem's multipliers over this share of a DER's worth."""
+OWN_SCALE_GROWTH, LEAST_OWN_SCALE, MOST_OWN_SCALE = 0.5, 0.5, 10.0
+"""How fast a placement multiplier's own step adapts, and within what range: speed against noise."""
 LEAST_FIRST_MULTIPLIER = 0.1
 """As a share of a DER's worth. At 0, the first subproblems would take every DER."""
 DARK_FLEETS_FOR_FULL_MULTIPLIERS = 2
@@ -117,7 +124,7 @@ DARK_FLEETS_FOR_FULL_MULTIPLIERS = 2
 
 # The Lagrangian bound: what a step tries, and its limits
 
-TREES_TRIED, ITERATIONS_ACTIVE, ITERATIONS_BETWEEN_FULL_PRICING = 2, 16, 8
+TREES_TRIED, ITERATIONS_ACTIVE, ITERATIONS_BETWEEN_FULL_PRICING = 3, 16, 8
 """Partial pricing: the spanning trees that a step tries, how long an unused variable is still tried, and how
 often all are. More makes steps truer and slower."""
 RECENT_TREE_POWER = 3

@@ -183,6 +183,16 @@ def test_multipliers_close_most_of_what_the_counting_bound_leaves_and_keep_risin
     assert optimum - second.bound < (optimum - context.counting_bound()) / 2
 
 
+def test_a_round_that_ends_early_still_proves_its_bound():
+    context = Context(dnres.load("field33"), Monitor())
+    ascent = SubgradientAscent(context.relaxation, context.floors, PlacementSet.of_all(context.feeder))
+    first = ascent.ascend(ascent.start(), 0, 30)
+    before = context.work["priced_periods"]
+    early = ascent.ascend(first.multipliers, 1, 1000, enough=first.bound)
+    assert context.work["priced_periods"] - before < 100 * context.subproblem_count
+    assert early.bound == ascent.evaluate(early.multipliers, 2, early.fractional).bound
+
+
 @settings(max_examples=40)
 @given(restoration_instances(max_nodes=9))
 def test_the_spanning_trees_are_all_there_once(instance):

@@ -85,7 +85,8 @@ class LagrangianNode(Node):
         subset, before, steps = self.subset, self.lagrangian, self.steps or parameters.STEPS_AT_THE_ROOT
         ascent = SubgradientAscent(context.relaxation, context.floors, subset)
         multipliers, rounds = (before.multipliers, before.rounds) if before else (ascent.start(), 0)
-        if (found := ascent.ascend(multipliers, rounds, steps)) is None:
+        enough = cutoff + parameters.ESTIMATE_MARGIN * before.overestimate if before else np.inf
+        if (found := ascent.ascend(multipliers, rounds, steps, enough)) is None:
             return self
         gained = found.bound - before.bound if before else np.inf
         is_root = subset.open.all() and not subset.fixed.any() and not subset.forced_open.any()
@@ -107,8 +108,8 @@ class LagrangianNode(Node):
             parameters.EXTRA_STEPS_PER_PASS * context.relaxation.exact_pass_cost, parameters.MOST_EXTRA_STEPS
         )
         steps = round(effort * (parameters.STEPS_AT_A_CHILD + extra))
-        # A round of half the steps cannot recover from long ones.
-        inherited = replace(own, rounds=min(own.rounds, parameters.ROUNDS_BEFORE_BRANCHING) + (effort < 0.5))
+        short = effort < parameters.SHORT_ROUND
+        inherited = replace(own, rounds=min(own.rounds, parameters.ROUNDS_BEFORE_BRANCHING) + short)
         parts = _branch(self.subset, own.fractional, effort * parameters.SHARE_BARRED_AT_ONCE)
         return [LagrangianNode(self.bound, part, inherited, steps) for part in parts[::-1]]
 

@@ -6,7 +6,7 @@ The bound holds at any multipliers. Only `SubgradientAscent.evaluate` proves it;
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,12 @@ from dnres.engine.bounds.lagrangian.placement import (
     proximal_placement,
 )
 from dnres.engine.bounds.lagrangian.relaxation import KnapsackWorkspace, Relaxation, Solution
-from dnres.engine.bounds.lagrangian.subgradient import Variables, lower_multipliers, raise_multipliers
+from dnres.engine.bounds.lagrangian.subgradient import (
+    Iterate,
+    Variables,
+    lower_multipliers,
+    raise_multipliers,
+)
 from dnres.engine.bounds.lagrangian.subproblem import EXACT
 from dnres.engine.network.placements import PlacementSet
 from dnres.engine.network.problem import RecourseProblem
@@ -62,6 +67,8 @@ class LagrangianBound:
     """By placement variable, the weighted sum of its multipliers, which the first stage gets back."""
     settled_periods: float
     """Weighted."""
+    overestimate: float = 0.0
+    """How far partial pricing's last estimate lay above the bound."""
 
     @property
     def size(self) -> int:
@@ -122,16 +129,27 @@ class SubgradientAscent:
         """The proven bound: the subproblems, the settled periods and the first stage. None after a stop."""
         if (solution := self._solve(multipliers, EXACT)) is None:
             return None
-        feeder, weights, credits = self.feeder, self._weights(multipliers), self._credits(multipliers)
-        settled = float(multipliers.scenario_weights @ self.relaxation.settled_periods)
-        busy = float(weights @ solution.costs - _ROUNDING * feeder.dark_cost * (weights.sum() + settled))
-        # A settled period is bounded by the floor's tangent, or by the floor with all capacity pooled.
+        busy, settled = self._busy_cost(multipliers, solution), self._settled_periods(multipliers)
+        bound = busy + self._other_terms(multipliers)
+        return LagrangianBound(
+            bound, multipliers, rounds, fractional, busy, self._credits(multipliers), settled
+        )
+
+    def _busy_cost(self, multipliers: Multipliers, solution: Solution) -> float:
+        weights = self._weights(multipliers)
+        periods = weights.sum() + self._settled_periods(multipliers)
+        return float(weights @ solution.costs - _ROUNDING * self.feeder.dark_cost * periods)
+
+    def _other_terms(self, multipliers: Multipliers) -> float:
+        """The first stage, and the settled periods at the floor's tangent or with all capacity pooled."""
+        settled, credits = self._settled_periods(multipliers), self._credits(multipliers)
         intercept, pooled = multipliers.floor_tangent[INTERCEPT], self.floors.pooled(self.subset.capacity)
         sloped = settled * intercept + self._first_stage(self._costs(multipliers, credits))
-        flat = settled * pooled + self._first_stage(feeder.der_costs - credits)
-        return LagrangianBound(
-            busy + max(sloped, flat), multipliers, rounds, fractional, busy, credits, settled
-        )
+        flat = settled * pooled + self._first_stage(self.feeder.der_costs - credits)
+        return float(max(sloped, flat))
+
+    def _settled_periods(self, multipliers: Multipliers) -> float:
+        return float(multipliers.scenario_weights @ self.relaxation.settled_periods)
 
     def _solve(self, multipliers: Multipliers, iteration: int) -> Solution | None:
         fleet = self.relaxation.fleet(self.subset, float(self._weights(multipliers).sum()))
@@ -148,8 +166,7 @@ class SubgradientAscent:
 
     def _costs(self, multipliers: Multipliers, credits: Floats) -> Floats:
         """Of each placement variable in the first stage: rent, less credits and what settled periods save."""
-        settled = multipliers.scenario_weights @ self.relaxation.settled_periods
-        slopes = multipliers.floor_tangent[SLOPES, None]
+        settled, slopes = self._settled_periods(multipliers), multipliers.floor_tangent[SLOPES, None]
         return np.asarray(self.feeder.der_costs - credits + settled * slopes * self.feeder.capacity)
 
     def _first_stage(self, costs: Floats) -> float:
@@ -171,19 +188,31 @@ class SubgradientAscent:
             placement *= np.clip(dark, 0, 1)[:, None, None]
         return Multipliers(placement, repair, np.array(feeder.instance.weights), tangent)
 
-    def ascend(self, multipliers: Multipliers, rounds: int, steps: int) -> LagrangianBound | None:
-        """One more round of steps, and the bound at the mean of the later ones. None after a stop."""
+    def ascend(
+        self, multipliers: Multipliers, rounds: int, steps: int, enough: float = math.inf
+    ) -> LagrangianBound | None:
+        """One more round of steps, and the bound at the mean of the later ones. None after a stop.
+
+        The round ends early once partial pricing puts the bound above `enough`.
+        """
         monitor = self.relaxation.workspace.monitor
         now, last, mean = (Multipliers(*(part.astype(float) for part in multipliers)) for _ in range(3))
         fractional, mean_fractional = np.zeros((2, *self._free.shape))
+        iterate = Iterate(
+            now.placement, last.placement, mean.placement, np.ones(now.placement.shape), fractional
+        )
         first = max(parameters.FIRST_STEP * parameters.STEP_DECAY_BY_ROUND**rounds, parameters.LEAST_STEP)
         decay = min(steps / parameters.STEPS_PER_DECAY + 1, parameters.MOST_DECAY_IN_ROUND)
         margin = parameters.STEP_MARGIN + parameters.EXACT_PASS_MARGIN * self.relaxation.exact_pass_cost
-        progress, began = 0.0, monitor.elapsed
+        progress, began, estimate = 0.0, monitor.elapsed, -math.inf
         for iteration in range(steps):
             if (solution := self._solve(now, _ITERATIONS_BETWEEN_ROUNDS * rounds + iteration)) is None:
                 return None
-            self._step(now, last, solution, fractional, first * decay**-progress)
+            if (iteration + 1) % parameters.STEPS_BETWEEN_ESTIMATES == 0:
+                estimate = self._busy_cost(now, solution) + self._other_terms(now)
+                if estimate > enough:
+                    break
+            self._step(now, last.repair, iterate, solution, first * decay**-progress)
             for total, part in zip((*mean, mean_fractional), (*now, fractional), strict=True):
                 _average_in(total, part, iteration)
             # A time limit hurries the steps' shortening, and leaves room for the exact pass.
@@ -194,35 +223,34 @@ class SubgradientAscent:
             progress = max((iteration + 1) / steps, spent / (spent + left))
         # Single precision halves the memory of the open nodes.
         kept = mean._replace(placement=mean.placement.astype(np.float32))
-        return self.evaluate(kept, rounds + 1, mean_fractional)
+        found = self.evaluate(kept, rounds + 1, mean_fractional)
+        return found and replace(found, overestimate=max(estimate - found.bound, 0.0))
 
     def _step(
-        self, now: Multipliers, last: Multipliers, solution: Solution, fractional: Floats, step: float
+        self, now: Multipliers, last_repair: Floats, iterate: Iterate, solution: Solution, step: float
     ) -> None:
-        """Change `now` and `fractional` in place. `last` keeps the multipliers from before, for momentum."""
-        self._step_placement(now, last, solution, fractional, step)
+        """Change `now` and `iterate` in place. `last_repair` keeps those from before, for momentum."""
+        self._step_placement(now, iterate, solution, step)
+        fractional = iterate.fractional
         length = step * parameters.REPAIR_STEP * self.relaxation.zone_value
-        change = parameters.MOMENTUM * (now.repair - last.repair) + length * solution.repair_subgradient
-        last.repair[:], now.repair[:] = now.repair, np.maximum(now.repair + change, 0)
+        change = parameters.MOMENTUM * (now.repair - last_repair) + length * solution.repair_subgradient
+        last_repair[:], now.repair[:] = now.repair, np.maximum(now.repair + change, 0)
         capacity, blend = (fractional + self._fixed) @ self.feeder.capacity, parameters.BLEND_STEP * step
         now.floor_tangent[:] += blend * (self.floors.tangent(capacity) - now.floor_tangent)
         if self.feeder.instance.risk:
             worst = self._worst_weights(now, solution, fractional, capacity)
             now.scenario_weights[:] += blend * (worst - now.scenario_weights)
 
-    def _step_placement(
-        self, now: Multipliers, last: Multipliers, solution: Solution, fractional: Floats, step: float
-    ) -> None:
+    def _step_placement(self, now: Multipliers, iterate: Iterate, solution: Solution, step: float) -> None:
         steps, weights = step * self._step_scales(now.placement), self._weights(now)
-        raise_multipliers(self._variables, now.placement, last.placement, solution.placed, fractional, steps)
+        raise_multipliers(self._variables, iterate, solution.placed, steps)
         costs = convex_costs(self._costs(now, self._credits(now)), self._fleet)
-        proximal_weight = max(weights @ steps, step * parameters.LEAST_STEP_SCALE) * self._worth
-        proximal_placement(costs, proximal_weight, self._budgets, -costs.min(), fractional)
+        summed = np.einsum("p,psc->sc", weights * steps, iterate.scales)
+        proximal_weight = np.maximum(summed, step * parameters.LEAST_STEP_SCALE) * self._worth
+        proximal_placement(costs, proximal_weight, self._budgets, -costs.min(), iterate.fractional)
         # A DER never harms here, so no period need be paid to take one, beyond the cost of its site.
         lowest = -self._site_costs / max(float(weights.sum()), 1)
-        lower_multipliers(
-            self._variables, now.placement, lowest, solution.placed, fractional, steps, self.relaxation.active
-        )
+        lower_multipliers(self._variables, iterate, lowest, solution.placed, steps, self.relaxation.active)
 
     def _step_scales(self, placement: Floats) -> Floats:
         """By subproblem. A mixed fleet sets each variable seldom, so high multipliers need longer steps."""

@@ -64,7 +64,7 @@ def proximal_placement(costs: Floats, weight: Floats, budgets: Budgets, highest:
     """The fractional placement `w` within the budgets that minimises `costs * w + weight * w**2 / 2`.
 
     It guides the steps, the branching and the rounding, and proves nothing. `weight` is the proximal weight
-    of each column. No cost is below `-highest`. Each budget's dual is found by bisection.
+    of each variable. No cost is below `-highest`. Each budget's dual is found by bisection.
     """
     duals = np.empty(len(budgets.most))
     for kind in range(len(duals) - 1, _ALL_KINDS - 1, -1):
@@ -92,7 +92,7 @@ def _fill(
     for each in range(max(kind, 0), kind + 1 if kind != _ALL_KINDS else len(duals)):
         for column in range(budgets.first_column[each], budgets.end_column[each]):
             for site in range(len(costs)):
-                share = -(costs[site, column] + max(dual, duals[each])) / weight[column]
+                share = -(costs[site, column] + max(dual, duals[each])) / weight[site, column]
                 out[site, column] = min(max(share, 0.0), 1.0)
                 total += out[site, column]
     return total

@@ -1,7 +1,8 @@
 """Subgradient step on the placement multipliers. It affects the bound's strength, never its validity.
 
 The subgradient is a subproblem's placement less the first stage's. The step is in two halves: up by the
-former, and, once the first stage has answered that, down by the latter.
+former, and, once the first stage has answered that, down by the latter. Each multiplier has its own step
+length, since most are near their best and a few have far to go.
 """
 
 from __future__ import annotations
@@ -32,83 +33,111 @@ class Variables(NamedTuple):
     """By scenario and site. Groups are numbered below the number of sites."""
 
 
+class Iterate(NamedTuple):
+    """The placement multipliers during a round, and what its steps remember. Steps change them in place."""
+
+    now: Floats
+    """By subproblem, site and column, as are the next three."""
+    last: Floats
+    """From before the last step, for momentum."""
+    mean: Floats
+    """Over the later steps."""
+    scales: Floats
+    """Each multiplier's step, relative to its subproblem's."""
+    fractional: Floats
+    """The first stage's placement."""
+
+
 @kernel
-def raise_multipliers(
-    variables: Variables, multipliers: Floats, last: Floats, placed: Floats, fractional: Floats, step: Floats
-) -> None:
-    """The first half. `step` is by subproblem, and `last` keeps the multipliers from before, for momentum.
+def raise_multipliers(variables: Variables, iterate: Iterate, placed: Floats, step: Floats) -> None:
+    """The first half. `step` is by subproblem.
 
     Multipliers must often move together, which single steps would take long to do. So part of each excess is
     spread over the whole subproblem, over its kind, over its group, and over the periods around.
     """
     free, kind, worth, stock, scenario, site_group = variables
-    (subproblems, sites, columns), held, largest = multipliers.shape, 0.0, 1e-100
-    for column in range(columns):
-        largest = max(largest, worth[column])
-        for site in range(sites):
-            held += fractional[site, column] * worth[column]
-    by_group, by_kind = np.empty(sites), np.empty(len(stock))
-    for at in range(subproblems):
+    now, last, mean, scales, fractional = iterate
+    by_group, by_kind = np.empty(len(free)), np.empty(len(stock))
+    held = _worth_held(worth, fractional)
+    for at in range(len(now)):
         group = site_group[scenario[at]]
-        whole = _sum_excess(variables, placed[at], fractional, group, by_group, by_kind)
-        whole = parameters.STEP_SHARE_OF_SUBPROBLEM * min(max(whole / max(held, 1e-100), -1.0), 1.0)
-        for each in range(len(stock)):
-            by_kind[each] = parameters.STEP_SHARE_OF_KIND * min(
-                max(by_kind[each], -1.0), parameters.MOST_EXCESS_OF_KIND
-            )
+        _spread_excess(variables, placed[at], fractional, held, group, by_group, by_kind)
         before = at > 0 and scenario[at - 1] == scenario[at]
-        after = at + 1 < subproblems and scenario[at + 1] == scenario[at]
-        for site in range(sites):
-            mixed = parameters.STEP_SHARE_OF_GROUP * (1 - 1 / len(stock))
-            shared = whole + mixed * by_group[group[site]] / largest
-            for column in range(columns):
-                rise, share = placed[at, site, column], fractional[site, column]
-                now = multipliers[at, site, column]
+        after = at + 1 < len(now) and scenario[at + 1] == scenario[at]
+        for site in range(len(free)):
+            for column in range(len(kind)):
+                here, share = (at, site, column), fractional[site, column]
+                rise, moved = placed[here], now[here] - last[here]
                 if held > 0 and free[site, column]:
-                    rise += shared + by_kind[kind[column]]
+                    scales[here] = _rescaled(scales[here], rise - share, now[here] - mean[here])
+                    rise += by_group[group[site]] + by_kind[kind[column]]
                     if before:
                         rise += parameters.STEP_SHARE_OF_NEIGHBOUR * (placed[at - 1, site, column] - share)
                     if after:
                         rise += parameters.STEP_SHARE_OF_NEIGHBOUR * (placed[at + 1, site, column] - share)
-                momentum = parameters.MOMENTUM * (now - last[at, site, column])
-                multipliers[at, site, column] += momentum + step[at] * worth[column] * rise
-                last[at, site, column] = now
+                last[here] = now[here]
+                now[here] += parameters.MOMENTUM * moved + step[at] * scales[here] * worth[column] * rise
 
 
 @inner_kernel
-def _sum_excess(
-    variables: Variables, placed: Floats, fractional: Floats, group: Ints, by_group: Floats, by_kind: Floats
-) -> float:
-    """How far one subproblem's placement exceeds the first stage's: by group, by kind and in all."""
-    kind, worth, total = variables.kind, variables.worth, 0.0
+def _rescaled(scale: float, excess: float, drift: float) -> float:
+    """Longer while the subgradient leads away from the multiplier's mean, and shorter while it leads back."""
+    agreement = excess if drift > 0 else -excess if drift < 0 else 0.0
+    scale *= 1 + parameters.OWN_SCALE_GROWTH * agreement
+    return min(max(scale, parameters.LEAST_OWN_SCALE), parameters.MOST_OWN_SCALE)
+
+
+@inner_kernel
+def _worth_held(worth: Floats, fractional: Floats) -> float:
+    held = 0.0
+    for site in range(len(fractional)):
+        for column in range(len(worth)):
+            held += fractional[site, column] * worth[column]
+    return held
+
+
+@inner_kernel
+def _spread_excess(
+    variables: Variables, placed: Floats, fractional: Floats, held: float, group: Ints, by_group: Floats,
+    by_kind: Floats,
+) -> None:  # fmt: skip
+    """Write what one subproblem's excess over the first stage adds to the rise of each group and kind."""
+    kind, worth, stock = variables.kind, variables.worth, variables.stock
+    total, largest = 0.0, 1e-100
     for site in range(len(by_group)):
         by_group[site] = 0.0
     for each in range(len(by_kind)):
         by_kind[each] = 0.0
-    for site in range(len(placed)):
-        for column in range(placed.shape[1]):
+    for column in range(len(kind)):
+        largest = max(largest, worth[column])
+        for site in range(len(placed)):
             excess = placed[site, column] - fractional[site, column]
             if excess != 0:
                 total += excess * worth[column]
                 by_group[group[site]] += excess * worth[column]
-                by_kind[kind[column]] += excess / variables.stock[kind[column]]
-    return total
+                by_kind[kind[column]] += excess / stock[kind[column]]
+    whole = parameters.STEP_SHARE_OF_SUBPROBLEM * min(max(total / max(held, 1e-100), -1.0), 1.0)
+    mixed = parameters.STEP_SHARE_OF_GROUP * (1 - 1 / len(stock)) / largest
+    for site in range(len(by_group)):
+        by_group[site] = whole + mixed * by_group[site]
+    for each in range(len(by_kind)):
+        excess = min(max(by_kind[each], -1.0), parameters.MOST_EXCESS_OF_KIND)
+        by_kind[each] = parameters.STEP_SHARE_OF_KIND * excess
 
 
 @kernel
 def lower_multipliers(
-    variables: Variables, multipliers: Floats, lowest: Floats, placed: Floats, fractional: Floats,
-    step: Floats, active: Ints,
-) -> None:  # fmt: skip
+    variables: Variables, iterate: Iterate, lowest: Floats, placed: Floats, step: Floats, active: Ints
+) -> None:
     """The second half. It also keeps the variables that are in use `active` in partial pricing."""
-    for at in range(len(multipliers)):
-        for site in range(multipliers.shape[1]):
+    now, _, _, scales, fractional = iterate
+    for at in range(len(now)):
+        for site in range(now.shape[1]):
             for kind in range(active.shape[2]):
                 active[at, site, kind] -= 1
-            for column in range(multipliers.shape[2]):
-                fall = step[at] * variables.worth[column] * fractional[site, column]
-                multipliers[at, site, column] = max(
-                    multipliers[at, site, column] - fall, lowest[site, column]
-                )
-                if placed[at, site, column] + fractional[site, column] > 0:
+            for column in range(now.shape[2]):
+                here, share = (at, site, column), fractional[site, column]
+                fall = step[at] * scales[here] * variables.worth[column] * share
+                now[here] = max(now[here] - fall, lowest[site, column])
+                if placed[here] + share > 0:
                     active[at, site, variables.kind[column]] = parameters.ITERATIONS_ACTIVE
