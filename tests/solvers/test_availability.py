@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 
-from dnres.errors import InputError
+from dnres.errors import InputError, SolverError
 from dnres.harness.planning.entrants import parse_preset
 from dnres.options import SOLVERS
 from dnres.solvers import LicenceError, Settings, check_available, native, registry, solve_model
@@ -61,6 +61,15 @@ def test_a_cbc_that_is_no_release_is_named_and_the_next_on_the_path_is_tried(
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{release}")
     registry.probe.cache_clear()
     assert (registry.probe("cbc").version, cbc._program()) == ("2.10.8", str(release / "cbc"))
+
+
+def test_a_cbc_that_never_answers_is_named(monkeypatch, tmp_path):
+    (program := tmp_path / "cbc").write_text("#!/bin/sh\nexec sleep 60\n")
+    program.chmod(0o755)
+    monkeypatch.setattr(cbc, "_program", lambda: str(program))
+    monkeypatch.setattr(cbc, "_ANSWER_SECONDS", 0.1)
+    with pytest.raises(SolverError, match="CBC did not answer 'cuts off'"):
+        cbc.check_option("cuts", False)
 
 
 def test_an_unknown_solver_gets_a_suggestion():

@@ -26,6 +26,9 @@ from dnres.solvers.program import Answer, Ending, Program, Vector
 from dnres.solvers.watch import GRACE_SECONDS, POLL_SECONDS, Watch
 from dnres.workers import Process, scratch_folder
 
+_ANSWER_SECONDS = 30
+"""For a question that needs no solve."""
+
 
 def version() -> str:
     return _find(os.environ.get("PATH", os.defpath))[1]
@@ -44,7 +47,9 @@ def _find(search_path: str) -> tuple[str, str]:
     faults = []
     for path in dict.fromkeys(str(Path(path).absolute()) for path in found if path):
         try:
-            done = subprocess.run([path, "-quit"], input=b"", capture_output=True, check=False, timeout=30)
+            done = subprocess.run(
+                [path, "-quit"], input=b"", capture_output=True, check=False, timeout=_ANSWER_SECONDS
+            )
         except (OSError, subprocess.TimeoutExpired) as error:
             faults.append(f"{path} does not run: {error}")
             continue
@@ -73,7 +78,13 @@ def check_option(name: str, value: NativeValue) -> None:
 
 def _converse(*commands: str) -> str:
     script = "".join(f"{command}\n" for command in (*commands, "quit"))
-    return subprocess.run([_program()], input=script, capture_output=True, text=True, check=False).stdout
+    try:
+        done = subprocess.run(
+            [_program()], input=script, capture_output=True, text=True, check=False, timeout=_ANSWER_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise SolverError(f"CBC did not answer {commands[0]!r} within {_ANSWER_SECONDS} s") from None
+    return done.stdout
 
 
 def _word(value: NativeValue) -> str:
