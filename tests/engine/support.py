@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 
-from dnres.engine import parameters
+from dnres.engine import parameters, warm_up
 from dnres.engine.network.placements import PlacementSet
 from dnres.monitor import Monitor
 
@@ -19,6 +19,7 @@ ALL_HEAVY = (
 
 
 def stop_after(polls):
+    warm_up()  # It has a monitor too, which must not stop.
     left = iter(range(polls))
     return Monitor, "should_stop", lambda _: next(left, None) is None
 

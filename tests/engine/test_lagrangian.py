@@ -35,6 +35,7 @@ NOTHING_LISTED = (
     (parameters, "MOST_LISTED_ENTRIES", 6),
     (parameters, "STEPS_AT_THE_ROOT", 2),
     (parameters, "STEPS_AT_A_CHILD", 5),
+    (parameters, "STEPS_BETWEEN_ESTIMATES", 2),
     (parameters, "WORK_BEFORE_LOCAL_SEARCH", 0),
 )
 

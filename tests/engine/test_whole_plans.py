@@ -89,7 +89,9 @@ def test_every_method_restores_every_load_after_a_stop(hurricane, method, polls)
 
 
 @pytest.mark.parametrize("polls", [0, 40, 400])
-@pytest.mark.parametrize("recourse", ["search", "greedy", "order"])
+@pytest.mark.parametrize(
+    "recourse", ["search", "greedy", "order", pytest.param("milp", marks=pytest.mark.slow)]
+)
 def test_every_recourse_restores_every_load_after_a_stop(hurricane, recourse, polls):
     with shrunk([stop_after(polls)]):
         result = dnres.evaluate(hurricane, some_allocation(hurricane, 0), recourse=recourse, time_limit=1000)
