@@ -56,7 +56,7 @@ def other_storms():
             yield pytest.param(name, gap, seconds, seed, marks=marks)
 
 
-@pytest.mark.parametrize(("name", "gap", "seconds", "seed"), other_storms())
+@pytest.mark.parametrize(("name", "gap", "seconds", "seed"), list(other_storms()))
 def test_gap_in_another_storm(solve, name, gap, seconds, seed):
     options = "--gap", gap, "--time-limit", seconds - 4
     hold_to_target("gap", solve(another(name, seed), *options, seconds=seconds, megabytes=4000).gap, gap)
