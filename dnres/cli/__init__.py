@@ -14,7 +14,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 def main(arguments: list[str] | None = None) -> None:
     # Importing numba or linopy makes many objects and no garbage, so collect rarely, and not at exit.
-    gc.set_threshold(100_000)
+    gc.set_threshold(300_000)
     atexit.register(gc.freeze)
     with _CtrlC(last_act=arguments is None):
         from dnres.cli.streams import guarded_streams

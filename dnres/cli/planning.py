@@ -126,7 +126,7 @@ class Planning:
 
     def show(self, orders: "WorkOrders | None" = None) -> None:
         """On one screen, but for what `--full` and `--repairs` ask for."""
-        from dnres.cli import orders_view, plan_view, screen
+        from dnres.cli import plan_view, screen
         from dnres.report.plan import wording
         from dnres.report.plan.worth import worth_of
 
@@ -139,6 +139,8 @@ class Planning:
 
         def show(detail: screen.Detail) -> None:
             if orders:
+                from dnres.cli import orders_view
+
                 plan_view.print_costs(summary, worth)
                 orders_view.print_work_orders(orders, detail, warnings)
                 return

@@ -153,8 +153,14 @@ class PlanSummary:
 
     def duty(self, der: str) -> Duty:
         """Expected."""
-        duties = [case.duty(der) for case in self.cases]
-        return Duty(*map(self.instance.expected, zip(*duties, strict=True)))
+        return self._duties[der]
+
+    @cached_property
+    def _duties(self) -> dict[str, Duty]:
+        duties = {der.id: [case.duty(der.id) for case in self.cases] for der in self.instance.ders}
+        return {
+            der: Duty(*map(self.instance.expected, zip(*own, strict=True))) for der, own in duties.items()
+        }
 
     def power_cut_off(self, case: Case) -> float:
         return sum(load.p for load in case.cut_off) * self.units.per_unit
