@@ -15,6 +15,7 @@ ROUNDS = 3
 # A child inherits its parent's peak memory, so a small process starts the command, not pytest.
 LAUNCHER = """
 import os, sys
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Else each run would compile the package's source.
 silent = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
 _, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=silent), 0)
 print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
