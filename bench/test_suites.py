@@ -5,7 +5,7 @@ from statistics import median
 
 import pytest
 
-from bench.measure import open_target, time_commands
+from bench.measure import time_commands
 from dnres.harness.judging.verdicts import judge
 from dnres.harness.planning.jobs import plan_suite
 from dnres.harness.running.execution import execute_in_suite
@@ -60,6 +60,5 @@ def test_no_later_plan_refutes_a_bound_and_the_overhead_is_under_three_seconds(f
     assert max(typical.values()) < 3
 
 
-@open_target("linopy takes seconds to build even the smallest model")
 def test_the_whole_smoke_suite_takes_36_seconds(benchmark, tmp_path):
     time_commands(benchmark, [["bench", "smoke", "--out", tmp_path, "--fresh"]], seconds=36, rounds=1)
