@@ -55,7 +55,9 @@ def generate(
     from dnres.files import json_by_record
     from dnres.instance import save
 
-    instance = harness.generate(**{key: value for key, value in context.params.items() if key != "out"})
+    settings = {key: value for key, value in context.params.items() if key != "out"}
+    settings["crew_change"] = crew_change or []  # Absent, it is () or None there, by typer's version.
+    instance = harness.generate(**settings)
     if out:
         save(instance, out)
         say(f"Wrote {instance.name} to {out}")
