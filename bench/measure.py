@@ -34,7 +34,7 @@ def hold_to_target(what, found, most):
 
 def open_target(reason):
     """Marks a target that some machines miss. A miss is reported with the reason; any other fault fails."""
-    return pytest.mark.xfail(reason=f"open on some machines: {reason}", raises=MissedTargetError)
+    return pytest.mark.xfail(reason=f"open target: {reason}", raises=MissedTargetError)
 
 
 def peak_megabytes(arguments, environment, code=None):
