@@ -4,7 +4,6 @@ import json
 import sys
 from pathlib import Path
 
-from bench.measure import hold_to_target, open_target
 from dnres.harness import compare_folders, run_suite
 from tests.harness.builders import installed, suite_file
 
@@ -19,7 +18,6 @@ methods = ["search"]
 """
 
 
-@open_target("where the same work takes up to twice as long from run to run, one repeat cannot tell")
 def test_ten_unchanged_runs_pass_and_a_doubled_time_fails(tmp_path, monkeypatch):
     def measured(name, pace):
         monkeypatch.setenv("PACE", str(pace))
@@ -33,10 +31,8 @@ def test_ten_unchanged_runs_pass_and_a_doubled_time_fails(tmp_path, monkeypatch)
         measured("base", 1)
         false_alarms = [alarm for number in range(10) for alarm in measured(f"unchanged{number}", 1)]
         alarms = {(alarm.subject, alarm.kind) for alarm in measured("doubled", 2)}
-    planted = {(f"paced {where}", "slowdown") for where in ("on example4", "on small-1", "overall")}
-    assert {alarm.kind for alarm in false_alarms} | {kind for _, kind in alarms} <= {"slowdown"}
-    hold_to_target("false alarms", len(false_alarms) + len(alarms - planted), 0)
-    hold_to_target("doubled times that went unseen", len(planted - alarms), 0)
+    assert false_alarms == []
+    assert alarms == {(f"paced {where}", "slowdown") for where in ("on example4", "on small-1", "overall")}
 
 
 TO_THE_LIMIT = """

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import pytest
 
 import dnres
-from bench.measure import hold_to_target, open_target, peak_megabytes
+from bench.measure import peak_megabytes
 from dnres.engine import warm_up
 from dnres.harness import generate
 from tests.support import require_module
@@ -87,7 +87,6 @@ def test_at_most_a_fifth_slower_than_the_release(release, tmp_path, case):
     assert new.seconds <= 1.2 * old.seconds
 
 
-@open_target("starting, verifying and writing take over two fifths of the time, on one thread")
 def test_two_threads_are_faster_by_three_tenths(tmp_path):
     def on(threads, name="plan.json"):
         return lambda: solve(tmp_path / name, "feeder36", "--scenarios", 2000, "--threads", threads)
@@ -101,7 +100,7 @@ def test_two_threads_are_faster_by_three_tenths(tmp_path):
     one, two, pair = in_turns(title, on(1), on(2), two_commands)
     print(f"Gains: threads {one.seconds / two.seconds:.2f}, commands {2 * one.seconds / pair.seconds:.2f}")
     assert (one.result.objective, one.result.work) == (two.result.objective, two.result.work)
-    hold_to_target("seconds on two threads", two.seconds, one.seconds / 1.3)
+    assert one.seconds >= 1.3 * two.seconds
 
 
 @pytest.mark.parametrize("grown", ["scenarios", "nodes"])
