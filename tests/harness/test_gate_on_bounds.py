@@ -62,6 +62,9 @@ def test_a_clearly_weaker_bound_fails(base, new, expected):
         (timed_out(), timed_out(peak_memory_mb=200), ["more memory"]),
         (timed_out(stalled_seconds=30), timed_out(peak_memory_mb=200), ["(more memory)"]),
         (timed_out(stalled_seconds=30), timed_out(peak_memory_mb=579), ["more memory"]),
+        (timed_out(calibration_seconds=0.04), timed_out(peak_memory_mb=200), ["(more memory)"]),
+        (timed_out(calibration_seconds=0.04), timed_out(peak_memory_mb=579), ["more memory"]),
+        (measured(calibration_seconds=0.04), measured(peak_memory_mb=200), ["more memory"]),
         (measured(), measured(peak_memory_mb=579, wall_seconds=60), ["(more memory)"]),
         (measured(), measured(peak_memory_mb=579, wall_seconds=60, command=["a"]), ["more memory"]),
         (measured(**MILP), measured(peak_memory_mb=579, solver="highs"), ["(more memory)"]),
@@ -69,6 +72,15 @@ def test_a_clearly_weaker_bound_fails(base, new, expected):
 )
 def test_a_clear_rise_in_memory_fails(base, new, expected):
     assert findings([base], [new]) == expected
+
+
+@pytest.mark.parametrize(
+    ("calibration", "steps", "expected"),
+    [(0.02, 300, ["more work"]), (0.04, 300, ["(more work)"]), (0.04, 500, ["more work"])],
+)
+def test_a_faster_core_explains_its_share_of_the_work_that_the_clock_decides(calibration, steps, expected):
+    base = bounding(seconds=50, calibration_seconds=calibration)
+    assert findings([base], [bounding(seconds=50, work={"steps": steps})]) == expected
 
 
 def test_each_has_a_tolerance(cli):

@@ -107,12 +107,11 @@ def compare(base: Run, new: Run, rules: Rules | None = None) -> Comparison:
         old, fresh = before.get(cell, []), now.get(cell, [])
         issues = [*_wrong_answers(old, fresh), *(obstacles := list(_obstacles(old, fresh, rules)))]
         if not obstacles:
-            slowness = calibration.factor(*([run.measurement for run in side] for side in (old, fresh)))
             issues += _changed_options(old[0], fresh[0])
-            issues += _worse_answers(old, fresh, rules, slowness)
+            issues += _worse_answers(old, fresh, rules, calibration)
             if all(ended := (_ended(old), _ended(fresh))):
                 timed[cell] = ended
-                issues += more_work(*ended, rules.work_tolerance, slowness)
+                issues += more_work(*ended, rules.work_tolerance, calibration.measured(*ended))
         findings += [Finding(str(cell), *issue) for issue in issues]
     findings += _without_any_answer(new, {finding.subject for finding in findings if finding.fails})
     by_cell, by_entrant = compare_times(timed, calibration, rules.slowdown)
@@ -184,14 +183,15 @@ def _obstacles(base: Sequence[Judged], new: Sequence[Judged], rules: Rules) -> I
 
 
 def _worse_answers(
-    base: Sequence[Judged], new: Sequence[Judged], rules: Rules, slowness: float
+    base: Sequence[Judged], new: Sequence[Judged], rules: Rules, calibration: Calibration
 ) -> Iterator[Issue]:
+    slowness = calibration.factor(*([run.measurement for run in side] for side in (base, new)))
     yield from (lost := list(lost_answers(base, new, rules.plan_tolerance, slowness)))
     old, fresh = ([run.measurement for run in sound(side)] for side in (base, new))
     if old and fresh:
         if not any(issue.fails for issue in lost):  # A lost proof is a weaker bound too; one finding will do.
             yield from weaker_bound(old, fresh, rules.bound_tolerance, slowness)
-        yield from more_memory(old, fresh, rules.memory_tolerance, slowness)
+        yield from more_memory(old, fresh, rules.memory_tolerance, calibration.measured(old, fresh))
 
 
 def _changed_options(base: Judged, new: Judged) -> Iterator[Issue]:

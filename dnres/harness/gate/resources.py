@@ -57,7 +57,7 @@ def more_memory(base: Repeats, new: Repeats, tolerance: float, slowness: float) 
     longer = _on_a_core(new) / slowness / _on_a_core(base)
     loading = _off_the_clock(typical) - median_low(map(_off_the_clock, base))
     if not noise.ran_to_the_end(base) and now <= passing * longer:
-        excuse = f", but the limit stopped the baseline, and this run had {longer - 1:.0%} more of a core"
+        excuse = f", but the limit stopped the baseline, and this run had time for {longer - 1:.0%} more work"
     elif not typical.command and loading > COMPILING_SECONDS:
         excuse = f", but it took {loading:.0f} s longer to load, as when it compiles; measure it again"
     else:

@@ -46,19 +46,28 @@ class Calibration:
     def __init__(self, base: Iterable[Measurement], new: Iterable[Measurement]) -> None:
         self._base, self._new = _paces(base), _paces(new)
 
-    def factor(self, base: Repeats, new: Repeats) -> float:
+    def measured(self, base: Repeats, new: Repeats) -> float:
+        """Below 1, the new runs' core was faster, so they got further in the same time."""
         base, new = ([run for run in side if run.calibration_seconds] for side in (base, new))
         if not base or not new:
             return 1.0
         after = _pace_around(new, self._new)
-        if len({run.machine for run in (*base, *new)}) > 1:
-            return after / median_low(self._base[run.machine] for run in base)
-        # One machine does not get faster. A quicker calibration is luck, and must not count against the code.
-        return max(after / _pace_around(base, self._base), 1.0)
+        if _on_one_machine(base, new):
+            return after / _pace_around(base, self._base)
+        return after / median_low(self._base[run.machine] for run in base)
+
+    def factor(self, base: Repeats, new: Repeats) -> float:
+        """For times. On one machine a quicker calibration may be luck, which must not count against code."""
+        measured = self.measured(base, new)
+        return max(measured, 1.0) if _on_one_machine(base, new) else measured
 
     @property
     def overall(self) -> float | None:
         return median(self._new.values()) / median(self._base.values()) if self._base and self._new else None
+
+
+def _on_one_machine(base: Repeats, new: Repeats) -> bool:
+    return len({run.machine for run in (*base, *new) if run.calibration_seconds}) <= 1
 
 
 def _pace_around(repeats: Repeats, typical: Mapping[Machine, float]) -> float:
