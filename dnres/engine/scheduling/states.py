@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnres.engine.arrays import Floats, Ints
+from dnres.engine.arrays import Floats, Int32s, Ints
 from dnres.engine.jit import ZERO, inner_kernel, kernel
 from dnres.engine.network.problem import flag_useful
 
@@ -45,44 +45,51 @@ class ScenarioLinks(NamedTuple):
 
 
 class Storage(NamedTuple):
-    """Room for one graph."""
+    """Room for one graph. Masks take 64 bits, and indices 32: a large graph is most of a solve's memory."""
 
     states: Ints
     dangling: Ints
     """The empty blocks that were reached and lead nowhere yet."""
-    work: Ints
-    period: Ints
+    work: Int32s
+    period: Int32s
     """The earliest in which the state can hold."""
-    next_alike: Ints
+    next_alike: Int32s
     """Another state of the same work."""
-    order: Ints
+    order: Int32s
     """States by their work, so that every arc points forward."""
-    arc_range: Ints
-    arcs: Ints
-    table: Ints
-    slot: Ints
+    arc_range: Int32s
+    arcs: Int32s
+    table: Int32s
+    slot: Int32s
     """Where each entry stands in `table`; this tells live entries from stale ones, so none needs clearing."""
     grid: Ints
     """The blocks on a live grid; 0 for a state in which no period is spent."""
-    state_regions: Ints
+    state_regions: Int32s
     """By state and DER: the region's index, or 0 if an earlier DER shares it."""
     regions: Ints
     """The first is empty."""
 
 
 def new_storage(states: int, ders: int) -> Storage:
-    def ints(*shape: int) -> Ints:
-        return np.zeros(shape, np.int64)
-
     return Storage(
-        ints(states, 2), ints(states), ints(states), ints(states), ints(states), ints(states),
-        ints(states, 2), ints(8 * states), ints(4 << states.bit_length()), ints(2 * states), ints(states),
-        ints(states, ders), ints(2 * states, 2),
-    )  # fmt: skip
+        states=np.zeros((states, 2), np.int64),
+        dangling=np.zeros(states, np.int64),
+        work=np.zeros(states, np.int32),
+        period=np.zeros(states, np.int32),
+        next_alike=np.zeros(states, np.int32),
+        order=np.zeros(states, np.int32),
+        arc_range=np.zeros((states, 2), np.int32),
+        arcs=np.zeros(8 * states, np.int32),
+        table=np.zeros(4 << states.bit_length(), np.int32),
+        slot=np.zeros(2 * states, np.int32),
+        grid=np.zeros(states, np.int64),
+        state_regions=np.zeros((states, ders), np.int32),
+        regions=np.zeros((2 * states, 2), np.int64),
+    )
 
 
 @inner_kernel
-def _intern(rows: Ints, table: Ints, slot_of: Ints, count: int, key: int, tag: int, slots: int) -> int:
+def _intern(rows: Ints, table: Int32s, slot_of: Int32s, count: int, key: int, tag: int, slots: int) -> int:
     """The index of a row among the first `count`, or `count` once stored there. Row 0 is never sought."""
     slot = (key + tag * 0x1F83D9ABFB41) * 0x2545F4914F6CDD1D >> 38 & slots - 1
     while 0 < table[slot] < count and slot_of[table[slot]] == slot:
