@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from dnres.engine import parameters
-from dnres.engine.arrays import Ints
+from dnres.engine.arrays import Floats, Ints
 from dnres.engine.heuristics.order_state import DONE, LIVE, OFF_GRID, OrderState, join, open_path, rewind
 from dnres.engine.jit import ZERO, inner_kernel, kernel
 
@@ -56,22 +56,62 @@ def _swap_stretches(now: Ints, at: int, far: int, draw: int, trial: Ints) -> int
     return end
 
 
+@inner_kernel
+def _propose(
+    state: OrderState, now: Ints, position: Ints, at: int, draw: int, scratch: Ints, trial: Ints
+) -> int:
+    """Write a move's stretch of the order to `trial`, from `at` on. Returns where it ends."""
+    share = (draw & 1023) / 1024
+    far = at + 1 + int(min(len(now) - at - 1, parameters.LONGEST_MOVE) * share * share)
+    if draw >> _MOVE & 7 < parameters.PULLS_IN_EIGHT:
+        return _pull_path_forward(
+            state.edges, state.toward, state.routes, now, position, at, far, draw, scratch, trial
+        )
+    return _swap_stretches(now, at, far, draw, trial)
+
+
+@inner_kernel
+def _gain(state: OrderState, trial: Ints, trial_served: Floats, served: Floats, at: int, end: int) -> float:
+    """How much more a stretch of `trial` serves than the order's own. Writes `trial_served`."""
+    edges, elapsed, sets, rows, prefix, undo = state[:6]
+    gain = 0.0
+    for place in range(at, end):
+        trial_served[place] = join(edges, elapsed, sets, rows, prefix, undo, trial[place], place)
+        gain += trial_served[place] - served[place]
+    rewind(sets, undo, at, end)
+    return gain
+
+
+@inner_kernel
+def _is_accepted(gain: float, temperature: float, draw: int) -> bool:
+    """Metropolis's rule."""
+    return gain >= temperature * math.log(((draw >> _ACCEPTANCE & 0xFFFFF) + 1) / 0x100000)
+
+
+@inner_kernel
+def _to_the_horizon(state: OrderState, served: float) -> float:
+    """Add the periods after the last repair to what was served until then."""
+    prefix, elapsed = state.prefix, state.elapsed
+    done = int(prefix[-1, DONE])
+    served += prefix[-1, OFF_GRID] * (elapsed[-1, OFF_GRID] - elapsed[done, OFF_GRID])
+    served += prefix[-1, LIVE] * (elapsed[-1, LIVE] - elapsed[done, LIVE])
+    return served  # type: ignore[no-any-return]
+
+
 @kernel
 def anneal(state: OrderState, order: Ints, sweeps: int, first_temperature: float, seed: int) -> float:
     """Improve the order in place, and return the value that it serves over the whole horizon.
 
     A sweep walks along the order, and tries a few moves at each place. The first sweep only takes its value.
     """
-    edges, elapsed, sets, rows, prefix, undo, toward, routes = state
+    edges, elapsed, sets, rows, prefix, undo = state[:6]
     count, generator, best = len(order), seed * 2 + 1, -np.inf
     now, trial, scratch = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count + 1, np.int64)
     position, served, trial_served = np.empty(count, np.int64), np.empty(count), np.empty(count)
     for at in range(count):
         now[at], position[order[at]] = order[at], at
     for sweep in range(sweeps + 1):
-        temperature = (
-            first_temperature * parameters.COOLING ** (sweep / max(sweeps - 1, 1)) if sweep < sweeps else 0.0
-        )
+        cooled = parameters.COOLING ** (sweep / max(sweeps - 1, 1)) if sweep < sweeps else 0.0
         total, gaining = 0.0, sweep > 0
         for at in range(count):
             # Nothing is left to gain once the horizon is over.
@@ -79,28 +119,15 @@ def anneal(state: OrderState, order: Ints, sweeps: int, first_temperature: float
             for _ in range(parameters.MOVES_PER_PLACE if gaining else 0):
                 generator = generator * 6364136223846793005 + 1442695040888963407  # Knuth's congruential one.
                 draw = generator >> 20 & 0xFFFFFFFFFFF
-                share = (draw & 1023) / 1024
-                far = at + 1 + int(min(count - at - 1, parameters.LONGEST_MOVE) * share * share)
-                if draw >> _MOVE & 7 < parameters.PULLS_IN_EIGHT:
-                    end = _pull_path_forward(
-                        edges, toward, routes, now, position, at, far, draw, scratch, trial
-                    )
-                else:
-                    end = _swap_stretches(now, at, far, draw, trial)
-                change = 0.0
-                for place in range(at, end):
-                    trial_served[place] = join(edges, elapsed, sets, rows, prefix, undo, trial[place], place)
-                    change += trial_served[place] - served[place]
-                rewind(sets, undo, at, end)
-                if change >= temperature * math.log(((draw >> _ACCEPTANCE & 0xFFFFF) + 1) / 0x100000):
+                end = _propose(state, now, position, at, draw, scratch, trial)
+                gain = _gain(state, trial, trial_served, served, at, end)
+                if _is_accepted(gain, first_temperature * cooled, draw):
                     for place in range(at, end):
                         now[place], served[place] = trial[place], trial_served[place]
                         position[trial[place]] = place
             served[at] = join(edges, elapsed, sets, rows, prefix, undo, now[at], at)
             total += served[at]
-        done = int(prefix[count, DONE])
-        total += prefix[count, OFF_GRID] * (elapsed[-1, OFF_GRID] - elapsed[done, OFF_GRID])
-        total += prefix[count, LIVE] * (elapsed[-1, LIVE] - elapsed[done, LIVE])
+        total = _to_the_horizon(state, total)
         rewind(sets, undo, ZERO, count)
         if total > best:
             best = total

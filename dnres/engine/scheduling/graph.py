@@ -114,10 +114,8 @@ def _copper_costs(
         count, periods, values, _ = _build(
             store, net, knapsacks, der_blocks[row], sizes, horizon, non_delay, exact
         )
-        costs[row] = cheapest_path(store, labels, net, count, periods, values, floors[row], non_delay, path)[
-            0
-        ]
-        covered[row] = periods
+        cost, _ = cheapest_path(store, labels, net, count, periods, values, floors[row], non_delay, path)
+        costs[row], covered[row] = cost, periods
         states += count
     return states
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnres.engine.arrays import Floats, Ints
-from dnres.engine.jit import inner_kernel, kernel
+from dnres.engine.jit import ZERO, inner_kernel, kernel
 from dnres.engine.scheduling.states import BLOCKS, END_ARC, FIRST_ARC, ScenarioLinks, Storage
 
 # The columns of `Labels.entries`: where and when, the label before on the path, and the state's next label.
@@ -19,6 +19,7 @@ _STATE, _SLOT, _PERIOD, _BEFORE, _NEXT = range(5)
 _OFF_GRID, _LIVE = range(2)  # Of `Labels.rates`.
 PATH_STATE, PATH_PERIOD = range(2)  # Of a path.
 _DOMINATED, _NEW = -2, -1
+_FULL = -1  # In place of the number of labels.
 
 
 class Labels(NamedTuple):
@@ -85,6 +86,56 @@ def _room_for(labels: Labels, state: int, slot: int, period: int, cost: float, g
     return room
 
 
+@inner_kernel
+def _enter(
+    labels: Labels, used: int, state: int, slot: int, period: int, cost: float, before: int, grid_period: int
+) -> int:
+    """Give a state this label, unless another stands for it. Returns how many are in use, or `_FULL`."""
+    first, entries, spent, _ = labels
+    room = _room_for(labels, state, slot, period, cost, grid_period)
+    if room == _NEW:
+        if used == len(spent):
+            return _FULL
+        room, used = used, used + 1
+        entries[room, _NEXT], first[state] = first[state], room
+    if room != _DOMINATED:
+        entries[room, _STATE], entries[room, _SLOT], entries[room, _PERIOD] = state, slot, period
+        entries[room, _BEFORE], spent[room] = before, cost
+    return used
+
+
+@inner_kernel
+def _extend(
+    store: Storage, labels: Labels, net: ScenarioLinks, label: int, used: int, horizon: int, floor: float,
+    best: float, non_delay: bool,
+) -> int:  # fmt: skip
+    """Follow each arc from a label, in each period that could still beat `best`. Returns as `_enter` does."""
+    (_, entries, spent, rates), worked, back = labels, net.cumulative_work, net.grid_period
+    state, period = entries[label, _STATE], entries[label, _PERIOD]
+    dark, live = rates[state, _OFF_GRID], rates[state, _LIVE]
+    for arc in range(store.arc_range[state, FIRST_ARC], store.arc_range[state, END_ARC]):
+        after = ZERO + store.arcs[arc]
+        slot = max(entries[label, _SLOT] + 1, store.work[after])
+        now, last = max(period, store.period[after]), -1
+        while slot <= worked[horizon - 1]:
+            while worked[now] < slot:
+                now += 1
+            if last < 0:
+                harms = now < back and rates[after, _OFF_GRID] > dark
+                harms = not non_delay and (harms or (back < horizon and rates[after, _LIVE] > live))
+                last = max(net.last_wait, now + 1) if harms else now
+            cost = spent[label] + _stay(dark, live, back, period, now)
+            if not cost + _stay(floor, 0.0, back, now, horizon) < best:
+                break
+            used = _enter(labels, used, after, slot, now, cost, label, back)
+            if used == _FULL:
+                return _FULL
+            if now >= last:
+                break
+            slot = worked[now] + 1
+    return used
+
+
 @kernel
 def cheapest_path(
     store: Storage, labels: Labels, net: ScenarioLinks, count: int, horizon: int, values: Floats,
@@ -94,50 +145,22 @@ def cheapest_path(
 
     Unless `non_delay`, a repair that raises the cost may wait. The cost is -1 if the labels do not fit.
     """
-    (first, entries, spent, rates), worked = labels, net.cumulative_work
-    back, last_slot = net.grid_period, worked[horizon - 1]
+    (first, entries, spent, rates), back = labels, net.grid_period
     _write_rates(store, net, rates, count, values, floor, back < horizon)
     for at in range(count):
         first[store.order[at]] = -1
-    first[0], spent[0], used, spare = 0, 0.0, 1, len(spent) - count
-    entries[0, _STATE] = entries[0, _SLOT] = entries[0, _PERIOD] = 0
-    entries[0, _BEFORE] = entries[0, _NEXT] = -1
-    best, final = np.inf, -1
+    best, final = np.inf, ZERO - 1
+    used = _enter(labels, ZERO, ZERO, ZERO, ZERO, 0.0, ZERO - 1, back)
     for at in range(count):
         state = store.order[at]
         label, dark, live = first[state], rates[state, _OFF_GRID], rates[state, _LIVE]
         while label >= 0:
-            period = entries[label, _PERIOD]
-            total = spent[label] + _stay(dark, live, back, period, horizon)
+            total = spent[label] + _stay(dark, live, back, entries[label, _PERIOD], horizon)
             if total < best:
                 best, final = total, label
-            for arc in range(store.arc_range[state, FIRST_ARC], store.arc_range[state, END_ARC]):
-                after = store.arcs[arc]
-                slot = max(entries[label, _SLOT] + 1, store.work[after])
-                now, last = max(period, store.period[after]), -1
-                while slot <= last_slot:
-                    while worked[now] < slot:
-                        now += 1
-                    if last < 0:
-                        harms = now < back and rates[after, _OFF_GRID] > dark
-                        harms = not non_delay and (harms or (back < horizon and rates[after, _LIVE] > live))
-                        last = max(net.last_wait, now + 1) if harms else now
-                    cost = spent[label] + _stay(dark, live, back, period, now)
-                    if not cost + _stay(floor, 0.0, back, now, horizon) < best:
-                        break
-                    room = _room_for(labels, after, slot, now, cost, back)
-                    if room == _NEW:
-                        if first[after] >= 0 and spare <= 0:
-                            return -1.0, 0
-                        spare -= first[after] >= 0
-                        room, used = used, used + 1
-                        entries[room, _NEXT], first[after] = first[after], room
-                    if room != _DOMINATED:
-                        entries[room, _STATE], entries[room, _SLOT], entries[room, _PERIOD] = after, slot, now
-                        entries[room, _BEFORE], spent[room] = label, cost
-                    if now >= last:
-                        break
-                    slot = worked[now] + 1
+            used = _extend(store, labels, net, label, used, horizon, floor, best, non_delay)
+            if used == _FULL:
+                return -1.0, 0
             label = entries[label, _NEXT]
     return best, _trace_path(entries, final, path)
 

@@ -84,20 +84,8 @@ class Scheduler:
             bounds = bounds._replace(lower=lower)
             if lower >= cutoff:
                 return bounds
-        orders = OrderSearch(problem)
-        order = orders.by_ratio()
-        sweeps = (
-            0
-            if self._should_stop()
-            else orders.affordable(
-                parameters.FIRST_SCHEDULE_SWEEPS * parameters.SCHEDULE_SWEEP_GROWTH**effort
-            )
-        )
-        self.work["moves"] += sweeps * len(orders)
-        annealed = orders.improve(order, sweeps, seed=effort)[1]
-        best = cheaper(bounds.timeline, follow(problem, self.switching, annealed, effort, floor))
-        if start:
-            order = [*start, *(link for link in order if link not in start)]
+        best = bounds.timeline
+        for order in self._good_orders(problem, effort, start):
             best = cheaper(best, follow(problem, self.switching, order, effort, floor))
         closed = best is not None and best.cost <= bounds.lower * (1 + 1e-9)
         return ScheduleBounds(bounds.lower, best, closed or afforded >= parameters.LAST_USEFUL_EFFORT)
@@ -115,6 +103,17 @@ class Scheduler:
         else:
             order = []
         return follow(problem, self.switching, order, 0, first=idle_snapshot(problem, 0) if idle else None)
+
+    def _good_orders(self, problem: RecourseProblem, effort: int, start: list[int]) -> list[list[int]]:
+        """The annealed order; and, if the first repairs are given, those and then the ratio rule's."""
+        orders = OrderSearch(problem)
+        by_ratio = orders.by_ratio()
+        wanted = parameters.FIRST_SCHEDULE_SWEEPS * parameters.SCHEDULE_SWEEP_GROWTH**effort
+        sweeps = 0 if self._should_stop() else orders.affordable(wanted)
+        self.work["moves"] += sweeps * len(orders)
+        annealed = orders.improve(by_ratio, sweeps, seed=effort)[1]
+        continued = [*start, *(link for link in by_ratio if link not in start)]
+        return [annealed, continued] if start else [annealed]
 
     def _lagrangian_bound(self, problem: RecourseProblem, effort: int, floor: float) -> float:
         steps = parameters.FIXED_PLACEMENT_STEPS * 2 ** min(effort, parameters.LAST_USEFUL_EFFORT)

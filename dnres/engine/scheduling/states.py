@@ -134,19 +134,40 @@ def _whole_periods(
     return ordered, period
 
 
+@inner_kernel
+def _add_arcs(
+    store: Storage, net: ScenarioLinks, useful: Ints, first_of_work: Ints, state: int, count: int, arc: int,
+    slots: int,
+) -> tuple[int, int]:  # fmt: skip
+    """Store a state's arcs, and the new states that they lead to. Returns the numbers of states and arcs."""
+    states, work, dangling = store.states, store.work, store.dangling
+    repaired, energised = states[state, REPAIRED], states[state, REACHED]
+    done, most = work[state], len(first_of_work) - 1
+    store.arc_range[state, FIRST_ARC] = arc
+    for link in range(net.failures):
+        ends = net.closure[net.one[link]] | net.closure[net.other[link]]
+        if repaired >> link & 1 or not useful[link] or not ends & energised or done + net.work[link] > most:
+            continue
+        reached = ends & ~energised
+        if reached and dangling[state] and not ends & dangling[state]:
+            continue
+        after = _intern(states, store.table, store.slot, count, repaired | 1 << link, energised | ends, slots)
+        if after == count:
+            count, work[after] = count + 1, done + net.work[link]
+            dangling[after] = dangling[state] & ~ends | (0 if reached & net.loaded else reached)
+            store.next_alike[after], first_of_work[work[after]] = first_of_work[work[after]], after
+        store.arcs[arc] = after
+        arc += 1
+    store.arc_range[state, END_ARC] = arc
+    return count, arc
+
+
 @kernel
 def expand(store: Storage, net: ScenarioLinks, der_blocks: Ints, horizon: int, limit: int) -> tuple[int, int]:
     """Store the states of so many periods, or of as many as fit in `limit` states.
 
     Returns how many of `store.order` are filled, and the number of periods that they cover.
     """
-    states, work, dangling, arc_range, arcs = (
-        store.states,
-        store.work,
-        store.dangling,
-        store.arc_range,
-        store.arcs,
-    )
     wanted, useful = np.empty(len(net.closure), np.int64), np.empty(len(net.one), np.int64)
     energised = _flag_wanted(net, der_blocks, horizon, wanted)
     flag_useful(net.one, net.other, wanted, useful)
@@ -155,45 +176,21 @@ def expand(store: Storage, net: ScenarioLinks, der_blocks: Ints, horizon: int, l
     for done in range(most + 1):
         first_of_work[done] = -1
     slots = min(len(store.table), 4 << min(links, 30))
-    states[0, REPAIRED], states[0, REACHED], dangling[0], work[0] = 0, energised, 0, 0
+    store.states[0, REPAIRED], store.states[0, REACHED], store.dangling[0], store.work[0] = 0, energised, 0, 0
     store.next_alike[0], first_of_work[0] = -1, 0
-    count, ordered, arc, period = ZERO + 1, ZERO, 0, ZERO
+    count, ordered, arc, period = ZERO + 1, ZERO, ZERO, ZERO
     for done in range(most + 1):
         while net.cumulative_work[period] < done:
             period += 1
         first, state = ordered, first_of_work[done]
         while state >= 0:
             store.order[ordered], store.period[state] = state, period
-            arc_range[state, FIRST_ARC] = arc_range[state, END_ARC] = 0
+            store.arc_range[state, FIRST_ARC] = store.arc_range[state, END_ARC] = 0
             ordered, state = ordered + 1, store.next_alike[state]
         for at in range(first, ordered):
-            if count + links >= limit or arc + links >= len(arcs):
+            if count + links >= limit or arc + links >= len(store.arcs):
                 return _whole_periods(store, net.cumulative_work, horizon, ordered, done, period)
-            state = store.order[at]
-            repaired, energised = states[state, REPAIRED], states[state, REACHED]
-            arc_range[state, FIRST_ARC] = arc
-            for link in range(net.failures):
-                ends = net.closure[net.one[link]] | net.closure[net.other[link]]
-                if (
-                    repaired >> link & 1
-                    or not useful[link]
-                    or not ends & energised
-                    or done + net.work[link] > most
-                ):
-                    continue
-                reached = ends & ~energised
-                if reached and dangling[state] and not ends & dangling[state]:
-                    continue
-                after = _intern(
-                    states, store.table, store.slot, count, repaired | 1 << link, energised | ends, slots
-                )
-                if after == count:
-                    count, work[after] = count + 1, done + net.work[link]
-                    dangling[after] = dangling[state] & ~ends | (0 if reached & net.loaded else reached)
-                    store.next_alike[after], first_of_work[work[after]] = first_of_work[work[after]], after
-                arcs[arc] = after
-                arc += 1
-            arc_range[state, END_ARC] = arc
+            count, arc = _add_arcs(store, net, useful, first_of_work, store.order[at], count, arc, slots)
     return ordered, horizon
 
 
@@ -258,7 +255,7 @@ def find_regions(
             if block >= 0 and not seen >> block & 1:
                 while top[block] != block:
                     block = top[block]
-                mask, loops = members[block], 0
+                mask, loops = members[block], ZERO
                 for link in range(net.failures if repaired & net.looped else 0):
                     if (repaired & net.looped) >> link & 1 and mask >> net.one[link] & 1:
                         loops |= 1 << link

@@ -63,7 +63,7 @@ def solve_subproblems(
     for edge in range(len(work)):
         total, longest = total + work[edge], max(longest, work[edge])
     for at in range(len(values)):
-        budget, values[at], winner, highest = min(scenario.budget[at], total), -np.inf, 0, 0
+        budget, values[at], winner, highest = min(scenario.budget[at], total), -np.inf, ZERO, 0
         # On the copper plate crews may as well never idle, so less than one repair's work goes unused.
         most_unrepaired = total - budget + longest - 1 if budget < total else ZERO
         scale = _scale(scenario, fleet, multipliers[at], gains[at])
