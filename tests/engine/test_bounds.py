@@ -159,6 +159,25 @@ def test_a_stop_among_the_knapsacks_leaves_a_valid_bound(make, seed, polls):
     assert at_most(stopped.cheapest(0.0)[0], every_schedule_cost(context, problem))
 
 
+def test_labels_that_do_not_fit_get_more_room_or_give_no_path(monkeypatch):
+    context = Context(dnres.load("feeder36"), Monitor())
+    problem = context.problem(context.instance.scenarios[0], (0, 1, 2))
+    roomy = context.scheduler.space.room(0)[1]
+    expected = graph.RepairGraph(problem, context.scheduler.space, 0, lambda: False).cheapest(0.0)
+
+    def cramped():
+        found = graph.RepairGraph(problem, context.scheduler.space, 0, lambda: False)
+        found._labels = roomy._replace(entries=roomy.entries[:2], spent=roomy.spent[:2])
+        roomy.spent[2] = -1
+        cheapest = found.cheapest(0.0)
+        assert roomy.spent[2] == -1
+        return cheapest
+
+    assert cramped() == expected
+    monkeypatch.setattr(parameters, "MOST_LABELS", 4)
+    assert cramped() is None
+
+
 def test_a_stop_spares_a_large_graph_its_knapsacks():
     instance = generate("alike", nodes=130, scenarios=1, failures=40, sites=30, ders=6, periods=24)
     context = Context(instance, Monitor())
