@@ -8,6 +8,7 @@ and the options of `_private_options`. If a release changes one, kernels fall ba
 
 from __future__ import annotations
 
+import pickle
 import re
 import sys
 import zlib
@@ -80,24 +81,14 @@ class _TolerantCache:
     """Stands in for one kernel's cache. A fault in the cache costs a compilation, and never the solve."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        from numba.core import caching
-
-        class ReadOnlyLocator(caching.InTreeCacheLocator):  # type: ignore[misc]
-            def ensure_cache_path(self) -> None:
-                """numba passes over a folder that it cannot write to, though it may hold the kernels."""
-
-        class Implementation(caching.CompileResultCacheImpl):  # type: ignore[misc]
-            _locator_classes = (ReadOnlyLocator,)
-
-        class InstalledCache(caching.FunctionCache):  # type: ignore[misc]
-            _impl_class = Implementation
-
         self._writable = None
         with suppress(RuntimeError):  # No folder is writable.
-            self._writable = caching.FunctionCache(function)
+            self._writable = _cache_class()(function)
         self._readable = [self._writable] if self._writable else []
+        if numba.config.CACHE_DIR:
+            self._readable.append(_cache_class("UserProvidedCacheLocator")(function))
         if not numba.config.CACHE_DIR or not self._writable:
-            self._readable.append(InstalledCache(function))
+            self._readable.append(_cache_class("InTreeCacheLocator")(function))
         self.cache_path = self._readable[0].cache_path
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -124,6 +115,38 @@ class _TolerantCache:
     def flush(self) -> None:
         if self._writable:
             self._writable.flush()
+
+
+@cache
+def _cache_class(read_only: str | None = None) -> Any:
+    """A cache in the first writable folder; or in that of numba's locator of this name, writable or not."""
+    from numba.core import caching
+    from numba.core.serialize import dumps
+
+    class Checksummed(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        """Damaged machine code may still unpickle, and then crash the process or compute anything."""
+
+        def reduce(self, compiled: Any) -> tuple[int, bytes]:
+            content = dumps(super().reduce(compiled))
+            return zlib.crc32(content), content
+
+        def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+            checksum, content = stored
+            if zlib.crc32(content) != checksum:
+                return None
+            return super().rebuild(context, pickle.loads(content))
+
+    class Cache(caching.FunctionCache):  # type: ignore[misc]
+        _impl_class = Checksummed
+
+    if read_only:
+
+        class Locator(getattr(caching, read_only)):  # type: ignore[misc]
+            def ensure_cache_path(self) -> None:
+                """numba passes over a folder that it cannot write to, though it may hold the kernels."""
+
+        Checksummed._locator_classes = (Locator,)
+    return Cache
 
 
 def _load_without_compiler(source: Any, signature: Any, context: Any) -> Any:

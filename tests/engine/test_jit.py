@@ -1,6 +1,7 @@
 """A fault in numba's cache, or a change to its internals, costs a compilation and never the solve."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -41,9 +42,11 @@ def run(tmp_path):
     (tmp_path / "kernels.py").write_text(KERNELS)
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
 
-    def run(before="", calls="double(21)"):
+    def run(before="", calls="double(21)", **variables):
         command = [sys.executable, "-c", RUN.format(before=before, calls=calls)]
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment | variables, capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stderr
         return done.stdout.strip(), done.stderr
 
@@ -57,6 +60,17 @@ def test_a_damaged_cache_is_compiled_again_once(run, tmp_path, suffix, kept):
     run()
     [file] = tmp_path.rglob(f"*.{suffix}")
     os.truncate(file, int(kept * file.stat().st_size))
+    assert [run(), run()] == [("42 compiled", ""), ("42 loaded", "")]
+
+
+@pytest.mark.slow
+def test_damaged_machine_code_is_never_run(run, tmp_path):
+    run()
+    [file] = tmp_path.rglob("*.nbc")
+    content = bytearray(file.read_bytes())
+    start = 64 + re.search(rb"\x7fELF|\xcf\xfa\xed\xfe", content).start()
+    content[start : start + 256] = bytes(256)
+    file.write_bytes(content)
     assert [run(), run()] == [("42 compiled", ""), ("42 loaded", "")]
 
 
@@ -77,9 +91,10 @@ def test_without_a_cache_it_goes_on_and_says_how_to_get_one(run, fault):
 
 
 @pytest.mark.slow
-def test_a_read_only_install_uses_the_kernels_that_it_holds(run):
-    run()
-    assert run(READ_ONLY) == ("42 loaded", "")
+@pytest.mark.parametrize(("filled", "named"), [("", ""), ("cache", "cache"), ("", "cache")])
+def test_a_read_only_install_or_cache_folder_gives_the_kernels_that_it_holds(run, filled, named):
+    run(NUMBA_CACHE_DIR=filled)
+    assert run(READ_ONLY, NUMBA_CACHE_DIR=named) == ("42 loaded", "")
 
 
 @pytest.mark.slow
