@@ -63,7 +63,7 @@ def test_a_clearly_weaker_bound_fails(base, new, expected):
         (timed_out(stalled_seconds=30), timed_out(peak_memory_mb=200), ["(more memory)"]),
         (timed_out(stalled_seconds=30), timed_out(peak_memory_mb=579), ["more memory"]),
         (timed_out(calibration_seconds=0.04), timed_out(peak_memory_mb=200), ["(more memory)"]),
-        (timed_out(calibration_seconds=0.04), timed_out(peak_memory_mb=579), ["more memory"]),
+        (timed_out(calibration_seconds=0.08), timed_out(peak_memory_mb=579), ["more memory"]),
         (measured(calibration_seconds=0.04), measured(peak_memory_mb=200), ["more memory"]),
         (measured(), measured(peak_memory_mb=579, wall_seconds=60), ["(more memory)"]),
         (measured(), measured(peak_memory_mb=579, wall_seconds=60, command=["a"]), ["more memory"]),
@@ -76,7 +76,7 @@ def test_a_clear_rise_in_memory_fails(base, new, expected):
 
 @pytest.mark.parametrize(
     ("calibration", "steps", "expected"),
-    [(0.02, 300, ["more work"]), (0.04, 300, ["(more work)"]), (0.04, 500, ["more work"])],
+    [(0.02, 300, ["more work"]), (0.04, 300, ["(more work)"]), (0.08, 500, ["more work"])],
 )
 def test_a_faster_core_explains_its_share_of_the_work_that_the_clock_decides(calibration, steps, expected):
     base = bounding(seconds=50, calibration_seconds=calibration)

@@ -20,6 +20,8 @@ LEAST_NOISE = 0.1
 """Any run's time is taken to vary this much, even if its repeats agree."""
 JITTER_SECONDS = 0.03
 """And by this much on top, which is what makes very short runs say little."""
+MOST_SPEEDUP = 2.0
+"""Of a virtual core that no longer shares a physical one. On one machine, no more is believed."""
 
 Repeats = Sequence[Measurement]
 
@@ -53,7 +55,7 @@ class Calibration:
             return 1.0
         after = _pace_around(new, self._new)
         if _on_one_machine(base, new):
-            return after / _pace_around(base, self._base)
+            return max(after / _pace_around(base, self._base), 1 / MOST_SPEEDUP)
         return after / median_low(self._base[run.machine] for run in base)
 
     def factor(self, base: Repeats, new: Repeats) -> float:
