@@ -172,6 +172,9 @@ SAMPLED_CAPACITIES, LEAST_SAMPLED_SHARE, FLEET_CAPACITY_WEIGHT = 31, 1 / 16, 8
 all of it, and at the fleet's, which counts so many times: strength in small islands against large ones."""
 MOST_SPANNING_TREES, MOST_SPANNING_STEPS = 256, 40_000
 """Trees, and trees times zones. Past either, some edges count as repaired: time against strength."""
+EXCESS_PER_EDGE, SHARE_OF_EXCESS, MOST_EXCESS_AT_ONCE = 3, 0.5, 0.5
+"""How many edges one round takes as repaired, from the excess in the logarithm of the number of trees. More
+at once is quicker, and may take more than were needed."""
 MOST_REACH_WORK, MOST_REACH_CELLS = 500, 16_000_000
 """Past either, the reach bound counts work in larger units."""
 MOST_SINGLE_REACH_WORK = 2500
@@ -187,6 +190,8 @@ SCENARIOS_COUNTED = 20
 
 STATES_BY_EFFORT = (20_000, 100_000, 500_000, 2_000_000)
 """The repair graph's size: memory and time against the periods that it covers."""
+ARCS_PER_STATE, LABELS_PER_STATE, LABEL_GROWTH = 8, 3, 4
+"""Memory against a graph that is cut short, or a path that is sought again with so many times the labels."""
 MOST_STATE_REGIONS, MOST_LABELS = 12_000_000, 20_000_000
 """States times DERs, and labels of the shortest path: memory against exactness."""
 STATES_PER_SECOND, SECONDS_LATE = 600_000, 0.5
@@ -273,12 +278,13 @@ MOST_GREEDY_CHOICES, MOST_GREEDY_LOADS = 600, 20_000
 # Between two polls of the clock: overhead against how promptly a limit or Ctrl-C holds
 
 CELLS_BETWEEN_POLLS = 3_000_000
-REACH_WORK_BETWEEN_POLLS = 2_000_000
+REACH_WORK_BETWEEN_POLLS = 500_000
 STATES_BETWEEN_POLLS = 400_000
 KNAPSACKS_BETWEEN_POLLS = 500
 ISLAND_WORK_BETWEEN_POLLS = 500_000
 FLOPS_BETWEEN_POLLS = 100_000_000
-ANNEALING_WORK_BETWEEN_POLLS = 128_000_000
+ANNEALING_WORK_BETWEEN_POLLS, ANNEALING_OVERHEAD = 128_000_000, 10
+"""A sweep's work is places, times a move's length, times multipliers, each with this fitted overhead."""
 SCENARIOS_BETWEEN_POLLS = 100
 GRACE_SECONDS = 0.3
 """After a stop, for dispatching the DERs of scenarios that have no schedule. Then they idle."""
@@ -289,6 +295,8 @@ BLOCK_CACHE_BYTES = 300 * 2**20
 ISLAND_CACHE_BYTES = 200 * 2**20
 CACHED_SCENARIOS = 4096
 CACHED_WIRINGS = 256
+CACHED_DER_OUTPUTS = 4096
+CACHED_LINK_LISTS = 8
 CACHED_KNAPSACKS = 20_000
 CACHED_SPLITS = 2000
 CACHED_COPPER_SCHEDULES = 1_500_000

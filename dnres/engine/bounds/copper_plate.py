@@ -35,7 +35,7 @@ class CopperPlateBounds:
         der_blocks, rows, index = _distinct_rows(blocks, placements)
         floor, runs, trees = floors[rows], blocks.runs(), self.trees(blocks) if proven else 1
         busy = floor * min(blocks.busy_periods, blocks.grid_period)
-        each = 4 * trees * len(blocks) * (1 + min(blocks.total_work, parameters.MOST_REACH_WORK))
+        each = trees * len(blocks) * (1 + min(blocks.total_work, parameters.MOST_REACH_WORK))
         step = (
             len(der_blocks)
             if self.periods.is_heavy(blocks)
@@ -65,7 +65,7 @@ class CopperPlateBounds:
         busy = np.array([self._schedules.get(key, -1.0) for key in keys])
         unknown = np.flatnonzero(busy < 0)
         busy[unknown] = floors[rows[unknown]] * min(blocks.busy_periods, blocks.grid_period)
-        step = 1 + parameters.STATES_BETWEEN_POLLS // 2 ** min(blocks.failures, 14)
+        step = 1 + parameters.STATES_BETWEEN_POLLS // min(2**blocks.failures, parameters.STATES_BY_EFFORT[0])
         for start in range(0, len(unknown), step):
             if not self.monitor.should_stop():
                 part = unknown[start : start + step]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -69,12 +70,8 @@ class OrderSearch:
 
     def affordable(self, sweeps: int) -> int:
         """So many sweeps, or as many as one call of `improve` should make."""
-        # A sweep's time, as fitted: places, times a move's length, times the multipliers of a join.
-        size = (
-            (len(self) + 10)
-            * (min(len(self), parameters.LONGEST_MOVE) + 10)
-            * (self._state.rows.shape[1] + 10)
-        )
+        factors = len(self), min(len(self), parameters.LONGEST_MOVE), self._state.rows.shape[1]
+        size = math.prod(factor + parameters.ANNEALING_OVERHEAD for factor in factors)
         return min(sweeps, 1 + parameters.ANNEALING_WORK_BETWEEN_POLLS // size)
 
     def by_ratio(self) -> list[int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import lru_cache
 
+from dnres.engine import parameters
 from dnres.engine.network.blocks import Blocks, bits
 
 
@@ -22,7 +23,7 @@ class Connectivity:
         self._joins: list[tuple[int, int, int]] = []
         """Each link that is held, with the leaders that it kept and absorbed."""
         self._held = 0
-        self._listed = lru_cache(maxsize=8)(lambda links: list(bits(links)))
+        self._listed = lru_cache(parameters.CACHED_LINK_LISTS)(lambda links: list(bits(links)))
 
     def parts(self, links: int) -> Callable[[int], int]:
         """From a block to the mask of those that these links join it to. Valid until the next call."""

@@ -128,7 +128,9 @@ def _to_contract(looped: list[Edge], most_trees: int) -> list[Edge]:
     order = np.argsort(np.round(np.log(share) / np.maximum(work, 1), 6), kind="stable").tolist()
     order = [at for at in order if looped[at][0]]
     # Several at once save time, as long as they stay well short of the excess.
-    count = max(int(excess / 3), int(np.cumsum(-np.log(share[order])).searchsorted(min(excess / 2, 0.5))))
+    safe = min(parameters.SHARE_OF_EXCESS * excess, parameters.MOST_EXCESS_AT_ONCE)
+    fitting = np.cumsum(-np.log(share[order])).searchsorted(safe)
+    count = max(int(excess / parameters.EXCESS_PER_EDGE), int(fitting))
     return [looped[at] for at in order[: 1 + count]]
 
 

@@ -169,9 +169,9 @@ class RepairGraph:
             )  # fmt: skip
             if cost >= 0:
                 break
-            if len(self._labels.spent) > parameters.MOST_LABELS // 4:
+            if len(self._labels.spent) > parameters.MOST_LABELS // parameters.LABEL_GROWTH:
                 return None
-            self._labels = new_labels(4 * len(self._labels.first))
+            self._labels = new_labels(parameters.LABEL_GROWTH * len(self._labels.first))
         snapshots = {row[PATH_PERIOD]: row[PATH_STATE] for row in self._path[:length][::-1].tolist()}
         if length and (back := self._net.grid_period) < self.periods:
             snapshots.setdefault(back, snapshots[max(period for period in snapshots if period <= back)])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnres.engine import parameters
 from dnres.engine.arrays import Floats, Ints
 from dnres.engine.jit import ZERO, inner_kernel, kernel
 from dnres.engine.scheduling.states import BLOCKS, END_ARC, FIRST_ARC, ScenarioLinks, Storage
@@ -33,7 +34,7 @@ class Labels(NamedTuple):
 
 
 def new_labels(states: int) -> Labels:
-    room = 3 * states
+    room = parameters.LABELS_PER_STATE * states
     return Labels(
         np.zeros(states, np.int64), np.zeros((room, 5), np.int64), np.zeros(room), np.zeros((states, 2))
     )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnres.engine import parameters
 from dnres.engine.arrays import Floats, Int32s, Ints
 from dnres.engine.jit import ZERO, inner_kernel, kernel
 from dnres.engine.network.problem import flag_useful
@@ -79,7 +80,7 @@ def new_storage(states: int, ders: int) -> Storage:
         next_alike=np.zeros(states, np.int32),
         order=np.zeros(states, np.int32),
         arc_range=np.zeros((states, 2), np.int32),
-        arcs=np.zeros(8 * states, np.int32),
+        arcs=np.zeros(parameters.ARCS_PER_STATE * states, np.int32),
         table=np.zeros(4 << states.bit_length(), np.int32),
         slot=np.zeros(2 * states, np.int32),
         grid=np.zeros(states, np.int64),

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnres.engine import parameters
 from dnres.engine.dispatch.switching import RegionDispatch, Sections, Switching, idle_region, kept_region
 from dnres.engine.network.blocks import SUBSTATION, bits
 from dnres.engine.network.problem import RecourseProblem
@@ -22,7 +23,7 @@ NO_GRID = 1 << SUBSTATION
 """The blocks on the grid when it feeds nothing."""
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=parameters.CACHED_DER_OUTPUTS)
 def _output(p: float, q: float, v2: float) -> DerOutput:
     """Scenarios share most of their islands."""
     return DerOutput(p=p + 0.0, q=q + 0.0, v2=v2)  # The cache takes -0.0 for 0.0.
