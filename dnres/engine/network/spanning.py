@@ -8,10 +8,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dnres.engine import parameters
-from dnres.engine.arrays import Floats, Ints
+from dnres.engine.arrays import Floats, Int32s, Ints
 from dnres.engine.network.zones import Zones
 
 GROUP, PARENT, EDGE = range(3)
@@ -29,7 +28,7 @@ class Spanning(NamedTuple):
     of_zone: Ints
     work: Ints
     """By edge."""
-    trees: NDArray[np.int32]
+    trees: Int32s
     """By tree, rows of a group, its parent and the edge between, each child before its parent.
 
     The edge is -1 where there is none. An edge outside the tree leads to a last, empty group.

@@ -115,7 +115,7 @@ def _extend(
     state, period = entries[label, _STATE], entries[label, _PERIOD]
     dark, live = rates[state, _OFF_GRID], rates[state, _LIVE]
     for arc in range(store.arc_range[state, FIRST_ARC], store.arc_range[state, END_ARC]):
-        after = ZERO + store.arcs[arc]
+        after = ZERO + store.arcs[arc]  # In 64 bits, or numba would compile `_enter` twice.
         slot = max(entries[label, _SLOT] + 1, store.work[after])
         now, last = max(period, store.period[after]), -1
         while slot <= worked[horizon - 1]:

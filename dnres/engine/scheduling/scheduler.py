@@ -112,8 +112,9 @@ class Scheduler:
         sweeps = 0 if self._should_stop() else orders.affordable(wanted)
         self.work["moves"] += sweeps * len(orders)
         annealed = orders.improve(by_ratio, sweeps, seed=effort)[1]
-        continued = [*start, *(link for link in by_ratio if link not in start)]
-        return [annealed, continued] if start else [annealed]
+        if not start:
+            return [annealed]
+        return [annealed, [*start, *(link for link in by_ratio if link not in start)]]
 
     def _lagrangian_bound(self, problem: RecourseProblem, effort: int, floor: float) -> float:
         steps = parameters.FIXED_PLACEMENT_STEPS * 2 ** min(effort, parameters.LAST_USEFUL_EFFORT)

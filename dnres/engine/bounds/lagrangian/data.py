@@ -8,10 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from dnres.engine.arrays import Flags, Floats, Ints
+from dnres.engine.arrays import Flags, Floats, Int32s, Ints
 
 
 class Fleet(NamedTuple):
@@ -37,7 +34,7 @@ class Fleet(NamedTuple):
 class ScenarioTrees(NamedTuple):
     """One scenario's subproblems. Groups, edges and trees are as in `Spanning`."""
 
-    trees: NDArray[np.int32]
+    trees: Int32s
     shared: int
     work: Ints
     """By edge."""

@@ -8,10 +8,9 @@ spanning tree of the zones, with repair work as the weight; the best tree wins.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dnres.engine import parameters
-from dnres.engine.arrays import Floats, Ints
+from dnres.engine.arrays import Floats, Int32s, Ints
 from dnres.engine.bounds.lagrangian.data import Fleet, PartialPricing, ScenarioTrees
 from dnres.engine.bounds.lagrangian.simd import LANES, NEVER, Cells, shift
 from dnres.engine.bounds.lagrangian.tables import (
@@ -181,7 +180,7 @@ def _own_tables(
 
 @inner_kernel
 def _fold(
-    cells: Cells, tables: Ints, at: int, scenario: ScenarioTrees, steps: NDArray[np.int32], gains: Floats,
+    cells: Cells, tables: Ints, at: int, scenario: ScenarioTrees, steps: Int32s, gains: Floats,
     scale: float, live: bool, budget: int, most_unrepaired: int, most_count: int,
 ) -> int:  # fmt: skip
     """Merge each subtree into its parent, in new tables from `at` on. Returns the next free one."""
