@@ -132,6 +132,8 @@ class Measurement(Request):
     """The part of the method's time in which it waited for a core."""
     peak_memory_mb: float
     calibration_seconds: Annotated[float, Field(gt=0)] | None = None
+    sampled_calibration_seconds: Annotated[float, Field(gt=0)] | None = None
+    """Of a briefer calibration, on the run's own core while it ran."""
     work: dict[str, int] = Field(default_factory=dict)
     trace: tuple[Progress, ...] = ()
     versions: dict[str, str] = Field(default_factory=dict)

@@ -21,7 +21,9 @@ LEAST_NOISE = 0.1
 JITTER_SECONDS = 0.03
 """And by this much on top, which is what makes very short runs say little."""
 MOST_SPEEDUP = 2.0
-"""Of a virtual core that no longer shares a physical one. On one machine, no more is believed."""
+"""Of a virtual core that no longer shares a physical one. On one machine, no more excuses work or memory."""
+CALIBRATION_DOUBT = 0.2
+"""Other code follows a core's speed only roughly: the threshold rises by this power of a sampled change."""
 
 Repeats = Sequence[Measurement]
 
@@ -53,13 +55,13 @@ class Calibration:
         base, new = ([run for run in side if run.calibration_seconds] for side in (base, new))
         if not base or not new:
             return 1.0
-        after = _pace_around(new, self._new)
-        if _on_one_machine(base, new):
-            return max(after / _pace_around(base, self._base), 1 / MOST_SPEEDUP)
-        return after / median_low(self._base[run.machine] for run in base)
+        same = _on_one_machine(base, new)
+        before = _pace_around(base, self._base) if same else median_low(self._base[r.machine] for r in base)
+        ratio = _sampled_ratio(base, new) or _pace_around(new, self._new) / before
+        return max(ratio, 1 / MOST_SPEEDUP) if same else ratio
 
     def factor(self, base: Repeats, new: Repeats) -> float:
-        """For times. On one machine a quicker calibration may be luck, which must not count against code."""
+        """On one machine a quicker calibration may be luck, which must not count against code."""
         measured = self.measured(base, new)
         return max(measured, 1.0) if _on_one_machine(base, new) else measured
 
@@ -70,6 +72,12 @@ class Calibration:
 
 def _on_one_machine(base: Repeats, new: Repeats) -> bool:
     return len({run.machine for run in (*base, *new) if run.calibration_seconds}) <= 1
+
+
+def _sampled_ratio(base: Repeats, new: Repeats) -> float | None:
+    """How much slower the cores were while the new runs used them. None unless every run was sampled."""
+    before, after = ([run.sampled_calibration_seconds or 0.0 for run in side] for side in (base, new))
+    return median_low(after) / median_low(before) if all(before + after) else None
 
 
 def _pace_around(repeats: Repeats, typical: Mapping[Machine, float]) -> float:
@@ -95,10 +103,12 @@ def compare_times(
         _scatter(side) for pair in pairs.values() for side in pair if len(side) > 1 and _seconds(side) > 0.5
     ]
     noise = max(LEAST_NOISE, median(scatters or [0]))
-    shifts, variances = {}, {}
+    shifts, variances, speed_changes = {}, {}, {}
     by_entrant = defaultdict(list)
     for cell, (base, new) in pairs.items():
-        shifts[cell] = math.log(_seconds(new) / _seconds(base) / calibration.factor(base, new))
+        sampled = _sampled_ratio(base, new)
+        shifts[cell] = math.log(_seconds(new) / _seconds(base) / (sampled or calibration.factor(base, new)))
+        speed_changes[cell] = math.log(sampled or 1.0)
         variances[cell] = _variance(base, noise, _seconds(base)) + _variance(new, noise, _seconds(base))
         by_entrant[cell.entrant].append(cell)
     pooled = {entrant: cells for entrant, cells in by_entrant.items() if len(cells) > 1}
@@ -107,9 +117,9 @@ def compare_times(
     def timing(cells: list[Cell]) -> Timing:
         weights = [1 / variances[cell] for cell in cells]
         margin = min(deviations / math.sqrt(sum(weights)), math.log(1e6))
-        return Timing(
-            math.exp(fmean([shifts[cell] for cell in cells], weights)), max(threshold, math.exp(margin))
-        )
+        shift, change = (fmean([logs[cell] for cell in cells], weights) for logs in (shifts, speed_changes))
+        least = threshold * math.exp(CALIBRATION_DOUBT * abs(change))
+        return Timing(math.exp(shift), max(least, math.exp(margin)))
 
     return {cell: timing([cell]) for cell in pairs}, {name: timing(cells) for name, cells in pooled.items()}
 

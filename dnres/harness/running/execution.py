@@ -95,6 +95,7 @@ def _measurement(seen: Observation, wall_seconds: float) -> Measurement:
         wall_seconds=round(wall_seconds, 6),
         peak_memory_mb=round(seen.peak_bytes / 2**20, 1),
         calibration_seconds=round(min(seen.calibrations), 6) if seen.calibrations else None,
+        sampled_calibration_seconds=seen.sampled_calibration and round(seen.sampled_calibration, 9),
         trace=thinned(seen.trace),
         machine=this_machine(),
         finished_at=datetime.now(UTC).isoformat(timespec="seconds"),

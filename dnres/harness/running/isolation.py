@@ -12,7 +12,7 @@ from typing import Any
 from dnres.errors import DnresError
 from dnres.harness.planning.jobs import Job
 from dnres.harness.records import BREAKDOWNS, Request
-from dnres.harness.running.calibration import Stalls
+from dnres.harness.running.calibration import SampledCalibration, Stalls
 from dnres.harness.running.measuring import Message, measure, measure_in_fork
 from dnres.harness.running.memory import can_list_pages
 from dnres.harness.running.observation import Observation, thread_limits, with_last_words
@@ -76,7 +76,7 @@ class _Observer:
         self._seen = Observation(request)
         self._request, self._worker = request, worker
         self._stalls, self._stalled_before = Stalls(), 0.0
-        self._solving = False
+        self._samples, self._solving = SampledCalibration(), False
         self._enter(UNTIMED_SECONDS, "still loading")
 
     def _enter(self, allowed: float, activity: str) -> None:
@@ -100,6 +100,8 @@ class _Observer:
     def _check(self) -> None:
         self._note_memory(self._worker.resident_bytes())
         self._stalled()
+        if self._solving:
+            self._samples.update(self._worker.pids())
         if time.monotonic() - self._since > self._allowed and not self._worker.wait():
             self._seen.end("hang", f"killed: {self._activity} after {self._allowed:g} s")
             raise _OverLimitError
@@ -128,6 +130,7 @@ class _Observer:
                 seen.trace.append(content)
             case "started":
                 self._solving, self._stalled_before = True, self._stalled()
+                self._samples = SampledCalibration()
                 self._enter(self._request.hard_limit, "still running")
             case "returned":
                 self._stop_clock(*content)
@@ -145,6 +148,7 @@ class _Observer:
         self, build_seconds: float, seconds: float, cpu_seconds: float, stalled: float, peak_bytes: int
     ) -> None:
         self._solving, self._seen.build_seconds, self._seen.seconds = False, build_seconds, seconds
+        self._seen.sampled_calibration = self._samples.seconds
         self._enter(UNTIMED_SECONDS, "still handing over its answer")
         # The run knows the stalls of its living threads exactly. Our polls see those of any others too.
         self._seen.note_cpu(cpu_seconds, max(stalled, self._stalled() - self._stalled_before))

@@ -18,6 +18,7 @@ class Observation:
     result: Result | None = None
     trace: list[Progress] = field(default_factory=list)
     calibrations: list[float] = field(default_factory=list)
+    sampled_calibration: float | None = None
     seconds: float = 0.0
     build_seconds: float = 0.0
     peak_bytes: int = 0

@@ -14,10 +14,10 @@ from dnres.errors import DnresError, InputError
 from dnres.harness.planning.jobs import Job
 from dnres.harness.planning.programs import Program
 from dnres.harness.provenance import program_software
-from dnres.harness.running.calibration import Stalls, calibrate
+from dnres.harness.running.calibration import SampledCalibration, Stalls, calibrate
 from dnres.harness.running.observation import Observation, thread_limits, with_last_words
 from dnres.harness.running.program_io import RunFiles, read_output, write_input
-from dnres.workers import ProgramRun, Worker, run_program, scratch_folder
+from dnres.workers import Process, ProgramRun, Worker, run_program, scratch_folder
 
 Value = TypeVar("Value")
 
@@ -77,13 +77,18 @@ def _call(helper: Worker | None, step: Callable[[Job, RunFiles], Value], job: Jo
 
 
 def _run(program: Program, seen: Observation, files: RunFiles, log: Path | None) -> ProgramRun:
-    request, stalls = seen.request, Stalls()
+    request = seen.request
     numbers = {key: request.options[key] for key in ("time_limit", "seed", "threads", "gap")}
     paths = {"instance": files.instance, "model": files.model, "answer": files.answer}
     values = {key: str(number).removesuffix(".0") for key, number in numbers.items()}
     command = program.command(values | {key: str(path) for key, path in paths.items()})
     if program.brings_executable:
         command[0] = str(files.work / command[0])
+    stalls, samples = Stalls(), SampledCalibration()
+
+    def check(process: Process) -> None:
+        stalls.update(process.pids())
+        samples.update(process.pids())
 
     ran = run_program(
         command,
@@ -92,9 +97,9 @@ def _run(program: Program, seen: Observation, files: RunFiles, log: Path | None)
         memory_limit_mb=request.memory_limit_mb,
         environment={**thread_limits(request), "PWD": str(files.work)},
         log=log,
-        check=lambda process: stalls.update(process.pids()),
+        check=check,
     )
-    seen.seconds, seen.peak_bytes = ran.seconds, ran.peak_bytes
+    seen.seconds, seen.peak_bytes, seen.sampled_calibration = ran.seconds, ran.peak_bytes, samples.seconds
     if ran.cpu_seconds is not None:
         seen.note_cpu(ran.cpu_seconds, stalls.update([]))
     return ran
