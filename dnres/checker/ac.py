@@ -12,7 +12,7 @@ from dnres.checker.ac_flow import AcState, solve_island
 from dnres.checker.ac_grid import GridCheck, check_grid
 from dnres.checker.ac_islands import distinct_islands
 from dnres.checker.ac_limits import TOLERANCE, Breach, HiddenLimit, HiddenLimits, Occurrence, voltage_breaches
-from dnres.checker.power_flow import Grid, IslandFlow
+from dnres.checker.power_flow import Floats, Flows, Grid, Island
 from dnres.errors import InputError
 from dnres.instance import Instance
 from dnres.result import Result, solved_instance
@@ -53,15 +53,16 @@ def check_ac(instance: Instance, result: Result, grid_voltage: float = 1.0) -> A
     through_ties = check_grid(solved, grid, result, grid_voltage, limits)
     islands, losses = list[Occurrence](), list[tuple[float, Occurrence]]()
     errors, shares = list[tuple[float, str]](), [0.0]
-    for flow, where in distinct_islands(solved, grid, result):
+    for island, where in distinct_islands(solved, grid, result):
         islands.append(where)
-        state = solve_island(grid, flow)
-        limits.add(_breaches(grid, flow, state), where)
+        v2 = Flows(grid, [island]).v2
+        state = solve_island(grid, island, v2)
+        limits.add(_breaches(grid, island, state), where)
         if state:
-            error, element = _voltage_error(flow, state)
+            error, element = _voltage_error(island, v2, state)
             errors.append((error, f"{element}, scenario {where.scenario!r}, period {where.period}"))
             losses.append((state.losses.real, where))
-            shares.append(state.losses.real / float(flow.fractions @ grid.p[flow.loads]))
+            shares.append(state.losses.real / float(island.fractions @ grid.p[island.loads]))
     error, place = max(errors, key=lambda error: error[0], default=(0.0, None))
     return AcCheck(
         islands=len(islands),
@@ -76,21 +77,20 @@ def check_ac(instance: Instance, result: Result, grid_voltage: float = 1.0) -> A
     )
 
 
-def _voltage_error(flow: IslandFlow, state: AcState) -> tuple[float, str]:
+def _voltage_error(island: Island, v2: Floats, state: AcState) -> tuple[float, str]:
     """The largest, and the DER or load that has it."""
-    ders, nodes = list(flow.ders), np.concatenate((list(flow.ders.values()), flow.served))
-    errors = np.abs(state.voltages[nodes] - np.sqrt(np.maximum(flow.v2[nodes], 0)))
+    ders, nodes = list(island.ders), np.concatenate((list(island.ders.values()), island.served))
+    errors = np.abs(state.voltages[nodes] - np.sqrt(np.maximum(v2[nodes], 0)))
     at = int(errors.argmax())
-    return float(errors[at]), f"DER {ders[at]!r}" if at < len(
-        ders
-    ) else f"load {flow.part.nodes[nodes[at]]!r}"
+    element = f"DER {ders[at]!r}" if at < len(ders) else f"load {island.part.nodes[nodes[at]]!r}"
+    return float(errors[at]), element
 
 
-def _breaches(grid: Grid, flow: IslandFlow, state: AcState | None) -> Iterator[Breach]:
+def _breaches(grid: Grid, island: Island, state: AcState | None) -> Iterator[Breach]:
     if state is None:
-        yield Breach("convergence", "island of " + ", ".join(map(repr, flow.ders)))
+        yield Breach("convergence", "island of " + ", ".join(map(repr, island.ders)))
         return
-    for name, output in zip(flow.ders, state.outputs.tolist(), strict=True):
+    for name, output in zip(island.ders, state.outputs.tolist(), strict=True):
         der = grid.ders[name]
         margin = TOLERANCE * der.p_max
         if output.real > der.p_max + margin:
@@ -98,4 +98,4 @@ def _breaches(grid: Grid, flow: IslandFlow, state: AcState | None) -> Iterator[B
         if abs(output.imag) > (most := der.q_max / der.p_max * output.real) + margin:
             yield Breach("der-reactive", f"DER {der.id!r}", abs(output.imag), most)
     bounds = np.sqrt(grid.v2_low), np.sqrt(grid.v2_high)
-    yield from voltage_breaches("voltage", grid.nodes, flow.loads, state.voltages[flow.served], *bounds)
+    yield from voltage_breaches("voltage", grid.nodes, island.loads, state.voltages[island.served], *bounds)

@@ -8,24 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from dnres.checker.ac_sweep import Floats, Phasors, depth_first
-from dnres.checker.power_flow import Grid, IslandFlow
+from dnres.checker.power_flow import Grid, Island
 
 
 class AcState(NamedTuple):
     outputs: Phasors
-    """Following the flow's `ders`."""
+    """Following the island's `ders`."""
     voltages: Floats
     """Magnitudes, by position in the island."""
     losses: complex
 
 
-def solve_island(grid: Grid, flow: IslandFlow) -> AcState | None:
-    """None where there is no solution."""
-    network, bus = depth_first(flow.parent.tolist(), grid.feeding(flow.lines))
-    ders, nodes = [grid.ders[name] for name in flow.ders], list(flow.ders.values())
+def solve_island(grid: Grid, island: Island, linear_v2: Floats) -> AcState | None:
+    """None where there is no solution. `linear_v2` holds LinDistFlow's voltages."""
+    network, bus = depth_first(island.parent.tolist(), grid.feeding(island.lines))
+    ders, nodes = [grid.ders[name] for name in island.ders], list(island.ders.values())
     der_buses, demand = bus[nodes], np.zeros(len(bus), complex)
-    demand[bus[flow.served]] = flow.fractions * (grid.p[flow.loads] + 1j * grid.q[flow.loads])
-    planned: Phasors = np.array([complex(flow.outputs[der.id].p, flow.outputs[der.id].q) for der in ders])
+    demand[bus[island.served]] = island.fractions * (grid.p[island.loads] + 1j * grid.q[island.loads])
+    planned: Phasors = np.array([complex(island.outputs[der.id].p, island.outputs[der.id].q) for der in ders])
     p_max, q_max = np.array([(der.p_max, der.q_max) for der in ders]).T
     # The largest DER with droop sets the voltage, or else the largest.
     leader = max(range(len(ders)), key=lambda at: (ders[at].droop is not None, ders[at].p_max))
@@ -40,7 +40,7 @@ def solve_island(grid: Grid, flow: IslandFlow) -> AcState | None:
     def operate(losses: complex) -> tuple[Phasors, float]:
         given, drawn, droop = outputs(losses), demand.copy(), ders[leader].droop
         np.subtract.at(drawn, der_buses, given)
-        v2 = droop.v2 - droop.slope * given[leader].imag if droop else flow.v2[nodes[leader]]
+        v2 = droop.v2 - droop.slope * given[leader].imag if droop else linear_v2[nodes[leader]]
         return drawn, math.sqrt(max(v2, 0))
 
     solved = network.ac_flow(der_buses[leader], operate)

@@ -8,43 +8,41 @@ import numpy as np
 
 from dnres.checker.ac_limits import Occurrence
 from dnres.checker.operation import Operation
-from dnres.checker.power_flow import Grid, Indices, IslandFlow
+from dnres.checker.power_flow import Grid, Indices, Island
 from dnres.checker.steps import steps
 from dnres.instance import Instance
 from dnres.result import Result
 
 
-def distinct_islands(
-    instance: Instance, grid: Grid, result: Result
-) -> Iterator[tuple[IslandFlow, Occurrence]]:
+def distinct_islands(instance: Instance, grid: Grid, result: Result) -> Iterator[tuple[Island, Occurrence]]:
     """Each operating point that serves load, when it first occurs. Its later periods are added as they come.
 
     `instance` holds the scenarios that were solved, and `result` has passed `verify`.
     """
     schedules, seen = {s.id: s for s in result.scenarios}, dict[object, Occurrence]()
     for scenario, weight in zip(instance.scenarios, instance.weights, strict=True):
-        operation, latest = Operation(grid, scenario), dict[str, tuple[IslandFlow, Occurrence]]()
+        operation, latest = Operation(grid, scenario), dict[str, tuple[Island, Occurrence]]()
         for step in steps(instance, scenario, schedules[scenario.id]):
             operation.advance(step)
-            for flow in operation.flows():
-                if not flow.fractions.any():
+            for island in operation.islands():
+                if not island.fractions.any():
                     continue
-                if (root := flow.part.nodes[0]) not in latest or latest[root][0] is not flow:
-                    tied = bool(grid.network.is_tie[flow.lines].any())
-                    if (key := _identity(flow, tied)) not in seen:
+                if (root := island.part.nodes[0]) not in latest or latest[root][0] is not island:
+                    tied = bool(grid.network.is_tie[island.lines].any())
+                    if (key := _identity(island, tied)) not in seen:
                         seen[key] = Occurrence(scenario.id, step.periods.start, tied)
-                        yield flow, seen[key]
-                    latest[root] = flow, seen[key]
+                        yield island, seen[key]
+                    latest[root] = island, seen[key]
                 _, occurrence = latest[root]
                 occurrence.expected_periods += weight * len(step.periods)
                 occurrence.scenarios.add(scenario.id)
 
 
-def _identity(flow: IslandFlow, tied: bool) -> object:
+def _identity(island: Island, tied: bool) -> object:
     """Set points identify an island, unless a tie gives a choice of paths between them."""
-    order = flow.loads.argsort()
-    served = as_set(flow.loads), flow.fractions[order].tobytes()
-    return served, frozenset(flow.outputs.items()), tied and as_set(flow.lines)
+    order = island.loads.argsort()
+    served = as_set(island.loads), island.fractions[order].tobytes()
+    return served, frozenset(island.outputs.items()), tied and as_set(island.lines)
 
 
 def as_set(numbers: Indices) -> bytes:

@@ -11,6 +11,9 @@ from dnres.result import Result
 
 SCOPE = "This checks feasibility and cost, not optimality."
 
+Broken = tuple[str, str]
+"""A violation without its place: the check's name and a message."""
+
 
 def costs_differ(stated: float, recomputed: float) -> bool:
     return not math.isclose(stated, recomputed, rel_tol=1e-6, abs_tol=1e-6)

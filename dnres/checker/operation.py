@@ -3,28 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from dnres.checker.connectivity import Connectivity
-from dnres.checker.power_flow import TOLERANCE, Broken, Grid, IslandFlow, IslandTree, Service
+from dnres.checker.findings import Broken
+from dnres.checker.power_flow import TOLERANCE, Grid, Island, IslandTree, Service
 from dnres.checker.steps import Step
 from dnres.instance import Scenario
 from dnres.result import DerOutput
-
-
-@dataclass
-class _Island:
-    """A flow holds until a served load comes, goes or changes, or until `outputs` or `ties` differ.
-
-    Lines never leave service, so until then the island can only gain spurs that carry nothing.
-    """
-
-    outputs: dict[str, DerOutput]
-    ties: set[str]
-    flow: IslandFlow
-    passed: bool = False
 
 
 class Operation:
@@ -34,10 +21,11 @@ class Operation:
         self._grid, self._substation = grid, grid.network.substation
         sources = [self._substation, *(grid.allocation[der] for der in grid.ders)]
         self._joined = Connectivity(grid.network, scenario.failed, sources, grid.loads)
-        self._service = Service(np.zeros(len(grid.loads), bool), np.zeros(len(grid.loads)))
+        self._service = Service(np.zeros(len(grid.loads) + 1, bool), np.zeros(len(grid.loads) + 1))
         self._outputs: dict[str, DerOutput] = {}
         self._closed: tuple[str, ...] = ()
-        self._islands: dict[str | None, _Island] = {}
+        self._islands: dict[str | None, tuple[Island, set[str]]] = {}
+        """By source, with its ties."""
         self._trees: dict[str, tuple[IslandTree, set[str]]] = {}
         # The nodes that break a rule, which they go on doing until their service or their source changes.
         self._unknown, self._short, self._dark = set[str](), set[str](), set[str]()
@@ -78,21 +66,25 @@ class Operation:
         needs_power = abs(fraction) > TOLERANCE or self._grid.loads[node].min_fraction > 0
         _mark(self._dark, node, source is None and served and needs_power)
 
-    def flows(self) -> Iterator[IslandFlow]:
-        """Each island that holds a DER and is off the grid. One whose flow still holds is the same object."""
-        return (island.flow for _, island in self._current_islands())
+    def islands(self) -> Iterator[Island]:
+        """Each that holds a DER and is off the grid.
 
-    def _current_islands(self) -> list[tuple[str | None, _Island]]:
+        It is the same object until a served load comes, goes or changes, or its outputs or ties differ. Lines
+        never leave service, so until then it can only gain spurs that carry nothing.
+        """
         outputs: dict[str | None, dict[str, DerOutput]] = {}
         for der in self._grid.ders:
             if (source := self._joined.source(self._grid.allocation[der])) != self._substation:
                 outputs.setdefault(source, {})[der] = self._outputs[der]
         for source, own in outputs.items():
-            ties, known = self._joined.ties.get(source, set()), self._islands.get(source)
-            if known is None or (known.outputs, known.ties) != (own, ties):
-                flow = self._tree(next(iter(own)), ties).flow(own, self._service)
-                self._islands[source] = _Island(own, ties, flow)
-        return [(source, self._islands[source]) for source in outputs]
+            ties, (island, had) = (
+                self._joined.ties.get(source, set()),
+                self._islands.get(source, (None, None)),
+            )
+            if island is None or (island.outputs, had) != (own, ties):
+                island = self._tree(next(iter(own)), ties).island(own, self._service)
+                self._islands[source] = island, ties
+            yield island
 
     def _tree(self, der: str, ties: set[str]) -> IslandTree:
         """The DER's island grows from what it was, unless one of its ties has opened."""
@@ -103,7 +95,8 @@ class Operation:
         self._trees[der] = tree, ties
         return tree
 
-    def broken_rules(self) -> Broken:
+    def findings(self) -> Iterator[Broken | Island]:
+        """The broken rules, and among them each island, whose own rules are yet to be checked."""
         if unusable := [*self._name_rules(), *self._tie_rules()]:
             yield from unusable
             return
@@ -111,17 +104,11 @@ class Operation:
             yield from self._loops()
             return
         yield from self._grid_rules()
-        for source, island in self._current_islands():
-            if not island.passed:
-                broken = list(self._grid.island_rules(island.flow))
-                island.passed = not broken
-                if broken:  # Its faults may reach the spurs that it gains.
-                    del self._islands[source]
-                yield from broken
+        yield from self.islands()
         for node in sorted(self._dark):
             yield "dark-load", f"load {node!r} is served, but neither the grid nor a DER reaches it"
 
-    def _name_rules(self) -> Broken:
+    def _name_rules(self) -> Iterator[Broken]:
         for node in sorted(self._unknown):
             yield "dispatch", f"{node!r} is served but has no load"
         for der in sorted(self._outputs.keys() - self._grid.ders.keys()):
@@ -129,14 +116,14 @@ class Operation:
         for der in sorted(self._grid.ders.keys() - self._outputs.keys()):
             yield "dispatch", f"DER {der!r} is placed but has no output"
 
-    def _tie_rules(self) -> Broken:
+    def _tie_rules(self) -> Iterator[Broken]:
         for tie in self._closed:
             if tie not in self._grid.network.ties:
                 yield "tie", f"{tie!r} is closed but is not a tie"
             elif tie in self._joined.state.out:
                 yield "tie", f"tie {tie!r} is closed but has failed, and is not repaired yet"
 
-    def _loops(self) -> Broken:
+    def _loops(self) -> Iterator[Broken]:
         """Any loop holds a closed tie. It is forbidden in the dark too."""
         network, state = self._grid.network, self._joined.state
         parts, seen = [], set[str]()
@@ -152,7 +139,7 @@ class Operation:
                     f"line {part.loop.id!r} lies on a loop; closed there: {', '.join(map(repr, ties))}",
                 )
 
-    def _grid_rules(self) -> Broken:
+    def _grid_rules(self) -> Iterator[Broken]:
         for node in sorted(self._short, key=self._grid.position.__getitem__):
             fraction = self._service.fractions[self._grid.position[node]]
             yield "grid", f"load {node!r} is on the grid, so it is served in full, not {fraction:.7g}"

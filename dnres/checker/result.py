@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from dnres.checker.findings import Verification, Violation, costs_differ
+from dnres.checker.island_rules import Findings
 from dnres.checker.power_flow import Grid
-from dnres.checker.schedule import Checked, check_schedule, gap_of, gap_rules
+from dnres.checker.schedule import check_schedule, gap_of, gap_rules
 from dnres.errors import told_apart
 from dnres.instance import Instance, load
 from dnres.instance.known import known_entry
@@ -70,19 +71,10 @@ def verify_plan(instance: Instance, result: Result) -> Verification:
     if unusable := [*_allocation_rules(instance, result), *_scenario_rules(instance, result)]:
         return Verification((*found, *unusable), None)
 
-    total_weight = sum(scenario.weight for scenario in instance.scenarios)
-    mean_costs, priced = [0.0] * instance.horizon, True
-    outcomes = []
-    for scenario, (violations, costs, total) in zip(
-        instance.scenarios, _checked(instance, result), strict=True
-    ):
-        found += violations
-        priced = priced and costs is not None
-        outcomes.append((total, scenario.weight / total_weight))
-        for period, cost in enumerate(costs or ()):
-            mean_costs[period] += scenario.weight / total_weight * cost
+    violations, outcomes, mean_costs = _check_scenarios(instance, result)
+    found += violations
     mean = sum(total * chance for total, chance in outcomes)
-    if not priced or not math.isfinite(mean):
+    if len(outcomes) < len(instance.scenarios) or not math.isfinite(mean):
         return Verification(tuple(found), None)
     developed = set(result.allocation.values())
     expected = sum(site.cost for site in instance.sites if site.node in developed) + mean
@@ -97,10 +89,19 @@ def verify_plan(instance: Instance, result: Result) -> Verification:
     return Verification(tuple(found), objective)
 
 
-def _checked(instance: Instance, result: Result) -> Iterator[Checked]:
-    """Each scenario's schedule, in the instance's order."""
+def _check_scenarios(
+    instance: Instance, result: Result
+) -> tuple[list[Violation], list[tuple[float, float]], list[float]]:
+    """The violations, each priced scenario's cost and chance, and each period's mean cost."""
     grid, schedules = Grid(instance, result.allocation), {s.id: s for s in result.scenarios}
-    return (check_schedule(instance, grid, s, schedules[s.id]) for s in instance.scenarios)
+    total_weight = sum(scenario.weight for scenario in instance.scenarios)
+    found, outcomes, mean_costs = Findings(grid), [], [0.0] * instance.horizon
+    for scenario in instance.scenarios:
+        if costs := check_schedule(instance, grid, scenario, schedules[scenario.id], found):
+            outcomes.append((costs.total, chance := scenario.weight / total_weight))
+            for period, cost in enumerate(costs.by_period):
+                mean_costs[period] += chance * cost
+    return found.violations(), outcomes, mean_costs
 
 
 def _cvar(outcomes: list[tuple[float, float]], level: float) -> float:

@@ -6,7 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dnres.checker.findings import Violation, costs_differ
+from dnres.checker.findings import Broken, costs_differ
+from dnres.checker.island_rules import Findings
 from dnres.checker.operation import Operation
 from dnres.checker.power_flow import Grid
 from dnres.checker.steps import grid_return, steps
@@ -17,11 +18,9 @@ from dnres.instance import Instance, Scenario
 from dnres.result import Dispatch, Schedule
 
 
-class Checked(NamedTuple):
-    violations: list[Violation]
-    period_costs: list[float] | None = None
-    """Recomputed, if the dispatch covers the horizon."""
-    cost: float = 0.0
+class Costs(NamedTuple):
+    by_period: list[float]
+    total: float
     """Their sum, and what the variants add."""
 
 
@@ -52,40 +51,41 @@ def heaviest_tied_states(
         yield max(span.start, back, *repaired.values()), state
 
 
-def check_schedule(instance: Instance, grid: Grid, scenario: Scenario, schedule: Schedule) -> Checked:
+def check_schedule(
+    instance: Instance, grid: Grid, scenario: Scenario, schedule: Schedule, found: Findings
+) -> Costs | None:
+    """Add to `found`, and recompute the costs if the dispatch covers the horizon."""
     place, horizon = f"scenario {scenario.id!r}", instance.horizon
-    broken = (*_repair_rules(instance, scenario, schedule), *_crew_rules(instance, scenario, schedule))
-    found = [Violation(check, place, message) for check, message in broken]
+    found.add(place, _repair_rules(instance, scenario, schedule))
+    found.add(place, _crew_rules(instance, scenario, schedule))
     starts = [dispatch.period for dispatch in schedule.dispatch]
     if starts[:1] != [0] or starts != sorted(set(starts)) or starts[-1] >= horizon:
-        message = f"dispatch periods should start at 0, rise, and stay below {horizon}"
-        return Checked([*found, Violation("dispatch", place, message)])
+        found.add(
+            place, [("dispatch", f"dispatch periods should start at 0, rise, and stay below {horizon}")]
+        )
+        return None
     costs: list[float] = []
     operation = Operation(grid, scenario)
     for step in steps(instance, scenario, schedule):
         operation.advance(step)
-        when = f"{place}, period {step.periods.start}"
-        found += [Violation(check, when, message) for check, message in operation.broken_rules()]
+        found.add(f"{place}, period {step.periods.start}", operation.findings())
         costs += [operation.cost] * len(step.periods)
     if len(schedule.period_costs) != horizon:
-        found.append(
-            Violation("period-cost", place, f"has {len(schedule.period_costs)} costs, not {horizon}")
-        )
+        found.add(place, [("period-cost", f"has {len(schedule.period_costs)} costs, not {horizon}")])
     for period, (stated, cost) in enumerate(zip(schedule.period_costs, costs, strict=False)):
         if costs_differ(stated, cost):
             message = f"states {stated:.9g}; the dispatch costs {cost:.9g}"
-            found.append(Violation("period-cost", f"{place}, period {period}", message))
+            found.add(f"{place}, period {period}", [("period-cost", message)])
     in_variants, total = check_variants(instance, scenario, grid.allocation, schedule, costs)
-    found += in_variants
+    found.add(place, in_variants)
     if costs_differ(schedule.cost, total):
         parts = "periods and variants" if instance.variants else "periods"
-        message = f"states {schedule.cost:.9g}; its {parts} cost {total:.9g}"
-        found.append(Violation("scenario-cost", place, message))
-    found += [Violation(check, place, text) for check, text in gap_rules(total, schedule.bound, schedule.gap)]
-    return Checked(found, costs, total)
+        found.add(place, [("scenario-cost", f"states {schedule.cost:.9g}; its {parts} cost {total:.9g}")])
+    found.add(place, gap_rules(total, schedule.bound, schedule.gap))
+    return Costs(costs, total)
 
 
-def gap_rules(cost: float, bound: float | None, stated: float | None) -> Iterator[tuple[str, str]]:
+def gap_rules(cost: float, bound: float | None, stated: float | None) -> Iterator[Broken]:
     """For a whole plan, or for one schedule."""
     if bound is None:
         if stated is not None:
@@ -103,7 +103,7 @@ def gap_of(cost: float, bound: float) -> float:
     return (cost - bound) / cost if cost > 0 else 0.0
 
 
-def _repair_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> Iterator[tuple[str, str]]:
+def _repair_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> Iterator[Broken]:
     never_live, failed = grid_return(instance, scenario) >= instance.horizon, set(scenario.failed)
     for line, times in Counter(repair.line for repair in schedule.repairs).items():
         if never_live and line in instance.substation_lines:
@@ -117,7 +117,7 @@ def _repair_rules(instance: Instance, scenario: Scenario, schedule: Schedule) ->
             yield "repair-period", f"a repair in period {period} is outside 1 to {instance.horizon - 1}"
 
 
-def _crew_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> Iterator[tuple[str, str]]:
+def _crew_rules(instance: Instance, scenario: Scenario, schedule: Schedule) -> Iterator[Broken]:
     returning: defaultdict[int, list[int]] = defaultdict(list)
     for repair in schedule.repairs:
         if (line := instance.branches.get(repair.line)) and 0 < repair.period < instance.horizon:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from dnres.checker.findings import Violation, costs_differ
+from dnres.checker.findings import Broken, costs_differ
 from dnres.errors import told_apart
 from dnres.instance import Instance, Scenario
 from dnres.result import Schedule
@@ -17,13 +17,13 @@ def check_variants(
     allocation: Mapping[str, str],
     schedule: Schedule,
     period_costs: list[float],
-) -> tuple[list[Violation], float]:
+) -> tuple[list[Broken], float]:
     """The violations, and the scenario's whole cost. `period_costs` are the checker's own."""
-    place, stated = f"scenario {scenario.id!r}", schedule.variant_costs
+    stated = schedule.variant_costs
     costs, broken = run_checks(instance, scenario, allocation, schedule, period_costs)
-    found = [Violation(name, place, message) for name, message in broken]
+    found = list(broken)
     for name in sorted(stated.keys() - costs.keys()):
-        found.append(Violation("variant-cost", place, f"the instance has no variant {name!r}"))
+        found.append(("variant-cost", f"the instance has no variant {name!r}"))
     for name, cost in costs.items():
         # A variant's cost can be the small difference of large ones, so it is as precise as they are.
         size = sum(period_costs)
@@ -31,9 +31,9 @@ def check_variants(
             said, true = (
                 told_apart(stated[name], cost, ".9g") if name in stated else ("no cost", f"{cost:.9g}")
             )
-            found.append(Violation("variant-cost", place, f"states {said} for {name}; it costs {true}"))
+            found.append(("variant-cost", f"states {said} for {name}; it costs {true}"))
     total = sum(period_costs) + sum(costs.values())
     if costs and total < -1e-6 * max(sum(period_costs), 1):
         message = f"the variants bring its cost to {total:.9g}, but every bound takes it to be at least 0"
-        found.append(Violation("variant-cost", place, f"{message}; add a constant to their cost"))
+        found.append(("variant-cost", f"{message}; add a constant to their cost"))
     return found, total

@@ -3,7 +3,9 @@
 import random
 from collections import Counter
 
+from dnres.checker import island_rules
 from dnres.checker.connectivity import Connectivity
+from dnres.checker.island_rules import Findings
 from dnres.checker.operation import Operation
 from dnres.checker.power_flow import Grid
 from dnres.checker.schedule import operating_states
@@ -11,6 +13,12 @@ from dnres.checker.steps import Step, steps
 from dnres.checker.topology import Network
 from dnres.result import load_result
 from tests.core.plans import mutate, random_result
+
+
+def broken_rules(grid, operation):
+    found = Findings(grid)
+    found.add("", operation.findings())
+    return sorted((check, message) for check, _, message in found.violations())
 
 
 def test_following_changes_finds_what_a_fresh_start_finds():
@@ -29,10 +37,37 @@ def test_following_changes_finds_what_a_fresh_start_finds():
                 down = [line for line in scenario.failed if line not in repaired]
                 fresh = Operation(grid, scenario.model_copy(update={"failed": down}))
                 fresh.advance(Step(step.periods, [], step.live, step.dispatch, step.dispatch.served))
-                found = sorted(operation.broken_rules())
-                assert (found, operation.cost) == (sorted(fresh.broken_rules()), fresh.cost), seed
+                found = broken_rules(grid, operation)
+                assert (found, operation.cost) == (broken_rules(grid, fresh), fresh.cost), seed
                 seen.update({check for check, _ in found} or ["none"])
     kinds = "none grid dark-load loop tie dispatch voltage voltage-drop active-balance served-fraction"
+    assert all(seen[kind] for kind in kinds.split()), seen
+
+
+def test_islands_that_share_a_batch_break_the_rules_that_each_breaks_alone(monkeypatch):
+    def in_turn(entries):
+        together, alone = Findings(grid), []
+        for entry in entries:
+            together.add("", [entry])
+            (single := Findings(grid)).add("", [entry])
+            alone += single.violations()
+        return together.violations(), alone
+
+    seen = Counter()
+    for seed in range(80):
+        (instance, sound), rng = random_result(seed), random.Random(seed)
+        monkeypatch.setattr(island_rules, "_BATCH_NODES", rng.choice([20, 10_000]))
+        [scenario], grid, document = instance.scenarios, Grid(instance, sound.allocation), sound.to_dict()
+        for _ in range(4):
+            mutate(instance, document, rng)
+        [schedule], operation, entries = load_result(document).scenarios, Operation(grid, scenario), []
+        for step in steps(instance, scenario, schedule):
+            operation.advance(step)
+            entries += operation.findings()
+        together, alone = in_turn(entries)
+        assert together == alone, seed
+        seen.update(violation.check for violation in together)
+    kinds = "voltage voltage-range voltage-drop active-balance der-active der-reactive served-fraction"
     assert all(seen[kind] for kind in kinds.split()), seen
 
 
