@@ -12,6 +12,7 @@ from dnres.result.dispatch import Changes, DerOutput, Dispatch, changes_in
 from dnres.result.plan import Schedule
 
 _to_json = json.JSONEncoder(allow_nan=False).encode
+_to_json_lines = json.JSONEncoder(allow_nan=False, separators=("\n", ": ")).encode
 
 
 class CompactDispatch(Record):
@@ -54,4 +55,5 @@ def _entries(schedule: Schedule, compact: bool, ties: bool) -> Iterator[str]:
 
 
 def _members(changes: Changes) -> Iterator[tuple[str, str]]:
-    return ((node, _to_json({node: fraction})[1:-1]) for node, fraction in changes.items())
+    """Each load with its text. JSON escapes any line break within a name."""
+    return zip(changes, _to_json_lines(changes)[1:-1].splitlines(), strict=True)
