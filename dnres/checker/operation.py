@@ -77,10 +77,8 @@ class Operation:
             if (source := self._joined.source(self._grid.allocation[der])) != self._substation:
                 outputs.setdefault(source, {})[der] = self._outputs[der]
         for source, own in outputs.items():
-            ties, (island, had) = (
-                self._joined.ties.get(source, set()),
-                self._islands.get(source, (None, None)),
-            )
+            ties = self._joined.ties.get(source, set())
+            island, had = self._islands.get(source, (None, None))
             if island is None or (island.outputs, had) != (own, ties):
                 island = self._tree(next(iter(own)), ties).island(own, self._service)
                 self._islands[source] = island, ties

@@ -62,6 +62,13 @@ def test_a_system_that_forbids_pinning_gives_no_samples(monkeypatch):
     assert sampled_while(SPIN) is None
 
 
+@linux_only
+@pytest.mark.parametrize("hook", ["gettrace", "getprofile"])
+def test_a_debugger_or_profiler_in_the_harness_is_not_taken_for_a_slow_core(monkeypatch, hook):
+    monkeypatch.setattr(sys, hook, lambda: print)
+    assert sampled_while(SPIN) is None
+
+
 def test_samples_give_the_mean_speed_over_time(monkeypatch):
     """Half of the time at full speed and half at a third of it, though later samples lie further apart."""
     now = 0.0
@@ -103,6 +110,8 @@ def on_a_core(slowness, seconds, instances="a"):
         (on_a_core(1, 1), on_a_core(1.8, 3.6), ["slowdown"]),
         (on_a_core(1.8, 1.8), on_a_core(1, 2), ["slowdown"]),
         (on_a_core(2, 1.2, "abcdefgh"), on_a_core(1, 1, "abcdefgh"), []),
+        (on_a_core(1, 1), [measured(repeat=1), *on_a_core(1.8, 3.6)], ["slowdown"]),
+        (on_a_core(1, 1), [measured(seconds=1.8, repeat=1), *on_a_core(1.8, 1.8)], []),
         ([measured()], on_a_core(1.8, 1.8), ["slowdown"]),
         (on_a_core(1.8, 1), [measured(seconds=1.4)], []),
     ],
@@ -111,6 +120,8 @@ def on_a_core(slowness, seconds, instances="a"):
         "nor does it hide one",
         "nor does one in the baseline",
         "code that gains little from a faster core is no slower",
+        "a quick repeat without samples hides nothing",
+        "a slow one raises no alarm",
         "a baseline without samples",
         "a new run without samples",
     ],
@@ -122,4 +133,5 @@ def test_times_are_compared_at_the_sampled_speeds(base, new, expected):
 def test_the_output_admits_that_a_far_slower_core_would_hide_a_doubling():
     comparison = compare(run_of(*on_a_core(5, 5)), run_of(*on_a_core(1, 2)))
     assert comparison.passed
+    assert "The calibration took 0.20 times as long as in the baseline." in comparison.notes
     assert any("unseen in 1 of 1" in note for note in comparison.notes)

@@ -27,6 +27,7 @@ _COPIED = (
     *("method", "solver", "preset", "outcome", "status", "objective", "bound", "gap", "root_bound"),
     *("seconds", "build_seconds", "solve_seconds", "wall_seconds", "time_limit", "peak_memory_mb"),
     *("cpu_seconds", "stalled_seconds", "calibration_seconds", "instance_hash", "commit", "finished_at"),
+    "sampled_calibration_seconds",
 )
 
 

@@ -47,18 +47,23 @@ class Timing:
 class Calibration:
     """How much slower the new runs' machine was than the baseline's."""
 
-    def __init__(self, base: Iterable[Measurement], new: Iterable[Measurement]) -> None:
+    def __init__(self, base: Repeats, new: Repeats) -> None:
         self._base, self._new = _paces(base), _paces(new)
+        self._sampled_overall = _sampled_ratio(base, new)
 
     def measured(self, base: Repeats, new: Repeats) -> float:
         """Below 1, the new runs' core was faster, so they got further in the same time."""
+        ratio = _sampled_ratio(base, new) or self._at_the_ends(base, new)
+        return max(ratio, 1 / MOST_SPEEDUP) if _on_one_machine(base, new) else ratio
+
+    def _at_the_ends(self, base: Repeats, new: Repeats) -> float:
         base, new = ([run for run in side if run.calibration_seconds] for side in (base, new))
         if not base or not new:
             return 1.0
-        same = _on_one_machine(base, new)
-        before = _pace_around(base, self._base) if same else median_low(self._base[r.machine] for r in base)
-        ratio = _sampled_ratio(base, new) or _pace_around(new, self._new) / before
-        return max(ratio, 1 / MOST_SPEEDUP) if same else ratio
+        after = _pace_around(new, self._new)
+        if _on_one_machine(base, new):
+            return after / _pace_around(base, self._base)
+        return after / median_low(self._base[run.machine] for run in base)
 
     def factor(self, base: Repeats, new: Repeats) -> float:
         """On one machine a quicker calibration may be luck, which must not count against code."""
@@ -67,17 +72,23 @@ class Calibration:
 
     @property
     def overall(self) -> float | None:
-        return median(self._new.values()) / median(self._base.values()) if self._base and self._new else None
+        if self._sampled_overall or not (self._base and self._new):
+            return self._sampled_overall
+        return median(self._new.values()) / median(self._base.values())
 
 
 def _on_one_machine(base: Repeats, new: Repeats) -> bool:
     return len({run.machine for run in (*base, *new) if run.calibration_seconds}) <= 1
 
 
+def _sampled(runs: Repeats) -> Repeats:
+    return [run for run in runs if run.sampled_calibration_seconds]
+
+
 def _sampled_ratio(base: Repeats, new: Repeats) -> float | None:
-    """How much slower the cores were while the new runs used them. None unless every run was sampled."""
-    before, after = ([run.sampled_calibration_seconds or 0.0 for run in side] for side in (base, new))
-    return median_low(after) / median_low(before) if all(before + after) else None
+    """How much slower the cores were while the new runs used them. None unless both sides have samples."""
+    before, after = ([run.sampled_calibration_seconds or 0 for run in _sampled(side)] for side in (base, new))
+    return median_low(after) / median_low(before) if before and after else None
 
 
 def _pace_around(repeats: Repeats, typical: Mapping[Machine, float]) -> float:
@@ -106,7 +117,9 @@ def compare_times(
     shifts, variances, speed_changes = {}, {}, {}
     by_entrant = defaultdict(list)
     for cell, (base, new) in pairs.items():
-        sampled = _sampled_ratio(base, new)
+        # Samples are no luck, so they count in full both ways; but only for the repeats that have them.
+        if sampled := _sampled_ratio(base, new):
+            base, new = _sampled(base), _sampled(new)
         shifts[cell] = math.log(_seconds(new) / _seconds(base) / (sampled or calibration.factor(base, new)))
         speed_changes[cell] = math.log(sampled or 1.0)
         variances[cell] = _variance(base, noise, _seconds(base)) + _variance(new, noise, _seconds(base))

@@ -6,7 +6,9 @@ Stored runs are compared through the calibration's work, so it must never change
 from __future__ import annotations
 
 import os
+import sys
 import time
+import tracemalloc
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -68,7 +70,9 @@ class SampledCalibration:
 
 
 def _sample_on(core: int) -> float | None:
-    """The calling thread goes there and back. None if it may not."""
+    """The calling thread goes there and back. None if it may not, or if a debugger or profiler slows it."""
+    if sys.gettrace() or sys.getprofile() or tracemalloc.is_tracing():
+        return None
     try:
         allowed = os.sched_getaffinity(0)
         try:
@@ -82,6 +86,7 @@ def _sample_on(core: int) -> float | None:
 
 
 def _time_sample() -> float:
+    """Two small tables, as one larger one would depend more on the caches."""
     start = time.thread_time()
     _compute(_SAMPLE_STEPS)
     _compute(_SAMPLE_STEPS)
