@@ -10,10 +10,11 @@ from contextlib import ExitStack
 
 import pytest
 
-from dnres.harness import run_suite
+from dnres.harness import load_run, run_suite
 from dnres.harness.gate import compare
 from dnres.harness.running import calibration
 from tests.harness.builders import findings, measured, run_of, suite_file
+from tests.support import REPOSITORY
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells which core a thread is on")
 SPIN, WAIT = "echo; while :; do :; done", "echo; read line"
@@ -128,6 +129,19 @@ def on_a_core(slowness, seconds, instances="a"):
 )
 def test_times_are_compared_at_the_sampled_speeds(base, new, expected):
     assert findings(base, new) == expected
+
+
+def test_repeats_at_different_speeds_are_not_taken_for_noise():
+    def repeats(seconds):
+        runs = (on_a_core(slowness, slowness * seconds)[0] for slowness in (1, 1.4, 2))
+        return [run.model_copy(update={"repeat": number}) for number, run in enumerate(runs)]
+
+    assert (findings(repeats(1), repeats(1)), findings(repeats(1), repeats(1.6))) == ([], ["slowdown"])
+
+
+def test_a_stored_run_keeps_its_samples():
+    [run] = load_run(REPOSITORY / "tests/stored/format3/sampled-run").measurements
+    assert (run.calibration_seconds, run.sampled_calibration_seconds) == (0.007168, 0.000109304)
 
 
 def test_the_output_admits_that_a_far_slower_core_would_hide_a_doubling():

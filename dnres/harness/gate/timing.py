@@ -26,6 +26,7 @@ CALIBRATION_DOUBT = 0.2
 """Other code follows a core's speed only roughly: the threshold rises by this power of a sampled change."""
 
 Repeats = Sequence[Measurement]
+Times = list[float]
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,13 @@ def _on_one_machine(base: Repeats, new: Repeats) -> bool:
     return len({run.machine for run in (*base, *new) if run.calibration_seconds}) <= 1
 
 
-def _sampled(runs: Repeats) -> Repeats:
-    return [run for run in runs if run.sampled_calibration_seconds]
+def _samples(runs: Repeats) -> list[tuple[Measurement, float]]:
+    return [(run, sample) for run in runs if (sample := run.sampled_calibration_seconds)]
 
 
 def _sampled_ratio(base: Repeats, new: Repeats) -> float | None:
     """How much slower the cores were while the new runs used them. None unless both sides have samples."""
-    before, after = ([run.sampled_calibration_seconds or 0 for run in _sampled(side)] for side in (base, new))
+    before, after = ([sample for _, sample in _samples(side)] for side in (base, new))
     return median_low(after) / median_low(before) if before and after else None
 
 
@@ -110,19 +111,17 @@ def compare_times(
     """Each cell on its own, and each entrant over all its cells where it has several."""
     if not pairs:
         return {}, {}
-    scatters = [
-        _scatter(side) for pair in pairs.values() for side in pair if len(side) > 1 and _seconds(side) > 0.5
-    ]
+    times = {cell: _calibrated_times(*pair, calibration) for cell, pair in pairs.items()}
+    sides = (side for pair in times.values() for side in pair)
+    scatters = [_scatter(side) for side in sides if len(side) > 1 and median_low(side) > 0.5]
     noise = max(LEAST_NOISE, median(scatters or [0]))
     shifts, variances, speed_changes = {}, {}, {}
     by_entrant = defaultdict(list)
-    for cell, (base, new) in pairs.items():
-        # Samples are no luck, so they count in full both ways; but only for the repeats that have them.
-        if sampled := _sampled_ratio(base, new):
-            base, new = _sampled(base), _sampled(new)
-        shifts[cell] = math.log(_seconds(new) / _seconds(base) / (sampled or calibration.factor(base, new)))
-        speed_changes[cell] = math.log(sampled or 1.0)
-        variances[cell] = _variance(base, noise, _seconds(base)) + _variance(new, noise, _seconds(base))
+    for cell, (base, new) in times.items():
+        before = median_low(base)  # The lower median: a disturbance only ever adds time.
+        shifts[cell] = math.log(median_low(new) / before)
+        variances[cell] = _variance(base, noise, before) + _variance(new, noise, before)
+        speed_changes[cell] = math.log(_sampled_ratio(*pairs[cell]) or 1.0)
         by_entrant[cell.entrant].append(cell)
     pooled = {entrant: cells for entrant, cells in by_entrant.items() if len(cells) > 1}
     deviations = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / (len(pairs) + len(pooled)))
@@ -137,23 +136,29 @@ def compare_times(
     return {cell: timing([cell]) for cell in pairs}, {name: timing(cells) for name, cells in pooled.items()}
 
 
+def _calibrated_times(base: Repeats, new: Repeats, calibration: Calibration) -> tuple[Times, Times]:
+    """Each repeat's time at the baseline's speed. If both sides have samples, only those repeats count."""
+    before, after = _samples(base), _samples(new)
+    if before and after:  # Samples are no luck, so they count in full both ways.
+        usual = median_low(sample for _, sample in before)
+        old, fresh = ([_unhindered(run) * usual / sample for run, sample in side] for side in (before, after))
+        return old, fresh
+    factor = calibration.factor(base, new)
+    return [_unhindered(run) for run in base], [_unhindered(run) / factor for run in new]
+
+
 def _unhindered(run: Measurement) -> float:
     return max(run.seconds - run.stalled_seconds, RESOLUTION)
 
 
-def _seconds(repeats: Repeats) -> float:
-    """The lower median: a disturbance only ever adds time."""
-    return median_low(map(_unhindered, repeats))
-
-
-def _scatter(repeats: Repeats) -> float:
+def _scatter(times: Times) -> float:
     """The standard deviation of log time, by an estimate that ignores one disturbed repeat in three."""
-    logs = [math.log(_unhindered(run)) for run in repeats]
+    logs = [math.log(seconds) for seconds in times]
     middle = median(logs)
     return 1.4826 * median(abs(value - middle) for value in logs)
 
 
-def _variance(repeats: Repeats, noise: float, seconds: float) -> float:
-    each = max(noise, _scatter(repeats)) ** 2 + (JITTER_SECONDS / seconds) ** 2
+def _variance(times: Times, noise: float, seconds: float) -> float:
+    each = max(noise, _scatter(times)) ** 2 + (JITTER_SECONDS / seconds) ** 2
     # A median of n varies as a mean of 2n / pi does.
-    return each * min(1.0, math.pi / 2 / len(repeats))
+    return each * min(1.0, math.pi / 2 / len(times))
