@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -79,20 +79,20 @@ class Case:
             dispatch.closed and during[-1] >= self.grid_period for dispatch, during in self.schedule.spans()
         )
 
-    def periods_to_restore(self, share: float) -> int:
-        """Until this share of the demand stays supplied: all of the horizon if it never does."""
-        demand = sum(load.p for load in self.instance.loads) * Units.of(self.instance).per_unit
-        short = np.flatnonzero(self.on_grid + self.from_ders < share * demand * (1 - 1e-9))
-        return int(short[-1]) + 1 if len(short) else 0
-
-    def duty(self, der: str, first: int = 0) -> Duty:
-        """From period `first` on."""
-        units, periods, energy = Units.of(self.instance), 0, 0.0
+    def duties(self, first: int = 0) -> dict[str, Duty]:
+        """Of every DER, from period `first` on."""
+        periods = {der.id: 0 for der in self.instance.ders}
+        energy, units = dict.fromkeys(periods, 0.0), Units.of(self.instance)
         for dispatch, during in self.schedule.spans():
-            if der in dispatch.ders and (power := dispatch.ders[der].p) > 1e-9:
-                length = len(range(max(during.start, first), during.stop))
-                periods, energy = periods + length, energy + power * length
-        return Duty(periods * units.per_period, energy * units.per_period * units.per_unit)
+            length = len(range(max(during.start, first), during.stop))
+            for der, output in dispatch.ders.items():
+                if output.p > 1e-9:
+                    periods[der] += length
+                    energy[der] += output.p * length
+        return {
+            der: Duty(periods[der] * units.per_period, energy[der] * units.per_period * units.per_unit)
+            for der in periods
+        }
 
     @cached_property
     def jobs(self) -> list[Job]:
@@ -107,6 +107,15 @@ class Case:
             before = now
 
 
+def periods_to_restore(cases: Sequence[Case], shares: Sequence[float]) -> NDArray[np.int64]:
+    """By case, until each share of the demand stays supplied: all of the horizon if it never does."""
+    instance = cases[0].instance
+    demand = sum(load.p for load in instance.loads) * Units.of(instance).per_unit
+    supplied = np.array([case.on_grid + case.from_ders for case in cases])
+    ends = np.arange(1, instance.horizon + 1)
+    return np.array([(ends * (supplied < share * demand * (1 - 1e-9))).max(axis=1) for share in shares]).T
+
+
 class CaseReader:
     """Reads the schedules of one verified plan."""
 
@@ -114,19 +123,19 @@ class CaseReader:
         self.instance, self.units, self.network = instance, Units.of(instance), Network(instance)
         self.column = {load.node: position for position, load in enumerate(instance.loads)}
         self.demand = np.array([load.p for load in instance.loads]) * self.units.per_unit
+        self.least_demand = self.demand.min(initial=np.inf)
         self.customers = np.array([load.customers or 0 for load in instance.loads], dtype=float)
 
     def read(self, scenario: Scenario, schedule: Schedule, probability: float) -> tuple[Case, Floats]:
         """The case, and two rows in periods for each load: its shortfall at full demand, and time dark."""
-        lengths = np.array([len(periods) for _, periods in schedule.spans()])
+        lengths = [len(periods) for _, periods in schedule.spans()]
         outage, supplied, out = self._service(schedule)
         generated = [max(sum(der.p for der in dispatch.ders.values()), 0) for dispatch in schedule.dispatch]
-        from_ders = self.units.per_unit * np.repeat(generated, lengths)
-        # Power flow is lossless, so the grid supplies the rest.
-        on_grid = np.repeat(supplied, lengths) - from_ders
-        customers_out = np.repeat(out, lengths)
+        on_grid, from_ders, customers_out = np.repeat([supplied, generated, out], lengths, axis=1)
+        from_ders *= self.units.per_unit
+        on_grid -= from_ders  # Power flow is lossless, so the grid supplies the rest.
         on_grid[: self.instance.grid_period(scenario)] = 0
-        on_grid[on_grid < self.demand.min(initial=np.inf) / 2] = 0
+        on_grid[on_grid < self.least_demand / 2] = 0
         unserved = float(self.demand @ outage[0]) * self.units.per_period
         supply = (on_grid, from_ders, customers_out, self._cut_off(scenario, schedule))
         return Case(self.instance, self.network, scenario, schedule, probability, unserved, *supply), outage
@@ -134,22 +143,18 @@ class CaseReader:
     def _service(self, schedule: Schedule) -> tuple[Floats, list[float], list[float]]:
         """The loads' outage, as `read` gives it; and by dispatch, the power supplied and customers out."""
         loads, end = len(self.column), len(schedule.period_costs)
-        served, since = np.zeros(loads), np.zeros(loads)
-        short, dark, supplied, out = np.zeros(loads), np.zeros(loads), [], []
-
-        def settle(columns: NDArray[np.intp] | slice, period: int) -> None:
-            periods, fractions = period - since[columns], served[columns]
-            short[columns] += periods * (1 - fractions)
-            dark[columns] += periods * (fractions < 1e-9)
-            since[columns] = period
-
+        served, supplied, out = np.zeros(loads), [], []
+        # Each load's latest service is taken to hold to the end, and a change corrects that.
+        short, dark = [float(end)] * loads, [float(end)] * loads
         for dispatch, changes in changes_in(schedule.dispatch):
-            columns = np.array([self.column[node] for node in changes], np.intp)
-            settle(columns, dispatch.period)
-            served[columns] = [min(max(fraction or 0.0, 0.0), 1.0) for fraction in changes.values()]
-            supplied.append(float(served @ self.demand))
-            out.append(float((1 - served) @ self.customers))
-        settle(slice(None), end)
+            left = end - dispatch.period
+            for node, fraction in changes.items():
+                was = served.item(at := self.column[node])
+                served[at] = now = min(max(fraction or 0.0, 0.0), 1.0)
+                short[at] += left * (was - now)
+                dark[at] += left * ((now < 1e-9) - (was < 1e-9))
+            supplied.append(float(served.dot(self.demand)))
+            out.append(float((1 - served).dot(self.customers)))
         return np.array([short, dark]), supplied, out
 
     def _cut_off(self, scenario: Scenario, schedule: Schedule) -> list[Load]:

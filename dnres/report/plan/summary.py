@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dnres.checker import VerificationError, verify
 from dnres.errors import DnresError, InputError
@@ -157,9 +158,10 @@ class PlanSummary:
 
     @cached_property
     def _duties(self) -> dict[str, Duty]:
-        duties = {der.id: [case.duty(der.id) for case in self.cases] for der in self.instance.ders}
+        duties = [case.duties() for case in self.cases]
         return {
-            der: Duty(*map(self.instance.expected, zip(*own, strict=True))) for der, own in duties.items()
+            der: Duty(*map(self.instance.expected, zip(*(own[der] for own in duties), strict=True)))
+            for der in duties[0]
         }
 
     def power_cut_off(self, case: Case) -> float:
@@ -214,7 +216,7 @@ class PlanSummary:
         costs = np.array([case.schedule.period_costs[:periods] for case in self.cases])
         return np.asarray(100 * (1 - costs / (self.instance.total_shed_cost or 1)))
 
-    def quantiles(self, values: Floats, levels: list[float]) -> Floats:
+    def quantiles(self, values: Floats | NDArray[np.int64], levels: list[float]) -> Floats:
         """Over the first axis, which follows the scenarios, by their probabilities."""
         weights = np.array(self.instance.weights)
         return np.asarray(np.quantile(values, levels, axis=0, weights=weights, method="inverted_cdf"))
@@ -242,7 +244,8 @@ def summarise_verified(result: Result, solved: Instance) -> PlanSummary:
     cases, outages = [], np.zeros((3, len(solved.loads)))
     for scenario, probability in zip(solved.scenarios, solved.weights, strict=True):
         case, outage = reader.read(scenario, schedules[scenario.id], probability)
-        outages += probability * np.vstack([outage, outage[1] > 0])
+        outages[:2] += probability * outage
+        outages[2] += probability * (outage[1] > 0)
         cases.append(case)
     usual = statistics.median_low([load.shed_cost / load.p for load in solved.loads] or [0.0])
     loads = [

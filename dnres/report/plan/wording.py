@@ -7,11 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-
 from dnres.errors import some, told_apart
 from dnres.instance import Instance
-from dnres.report.plan.case import Case
+from dnres.report.plan.case import Case, periods_to_restore
 from dnres.report.plan.cautions import Strain, damage_share, tie_strain
 from dnres.report.plan.summary import PlanSummary
 from dnres.report.plan.units import counted, number, percent
@@ -111,7 +109,7 @@ def restoration_facts(summary: PlanSummary, cases: Sequence[Case], time: Time | 
         pairs = groupby(zip(RESTORED, periods, strict=True), key=lambda pair: when(pair[1]))
         return "; ".join(f"{', '.join(f'{share:.0%}' for share, _ in run)} {time}" for time, run in pairs)
 
-    periods = np.array([[case.periods_to_restore(share) for share in RESTORED] for case in cases])
+    periods = periods_to_restore(cases, RESTORED)
     worst = periods.max(axis=0).tolist()
     if len(cases) == 1 or (median := summary.quantiles(periods, [0.5])[0].astype(int).tolist()) == worst:
         yield "Restored", text(worst)

@@ -12,7 +12,7 @@ from dnres.operable import OperablePlan, operations
 from dnres.report.csv_file import Cell, Table, column, write_csv
 from dnres.report.page import render_page
 from dnres.report.plan import wording
-from dnres.report.plan.case import Case, Duty
+from dnres.report.plan.case import Case, Duty, periods_to_restore
 from dnres.report.plan.clock import Clock
 from dnres.report.plan.crew_sheets import CrewSheets, Task
 from dnres.report.plan.model_steps import ModelSteps
@@ -47,7 +47,7 @@ class WorkOrders:
         return ModelSteps(self.summary, self.case).steps()
 
     def duty(self, der: str) -> Duty:
-        return self.case.duty(der, first=self.clock.under_way)
+        return self.case.duties(first=self.clock.under_way)[der]
 
     def facts(self) -> wording.Facts:
         yield from wording.restoration_facts(self.summary, [self.case], self.clock.time)
@@ -153,7 +153,7 @@ class OperableOrders(WorkOrders):
         )
         yield from self._cost_facts()
         yield from super().facts()
-        milestones = set(map(self.case.periods_to_restore, wording.RESTORED))
+        milestones = set(periods_to_restore([self.case], wording.RESTORED)[0].tolist())
         if any(repair.period in milestones for repair in self._plan.mended):
             yield "", f"or up to {units.after(1)} later: a repair counts from the start of its last period"
         count = sum(len(step.names) for step in self.steps if step.device)
@@ -186,7 +186,8 @@ class OperableOrders(WorkOrders):
 
     def _idle(self) -> Iterator[str]:
         placed = self.summary.result.allocation
-        if idle := [der for der in placed if any(self._modelled.duty(der)) and not any(self.case.duty(der))]:
+        modelled, ordered = self._modelled.duties(), self.case.duties()
+        if idle := [der for der in placed if any(modelled[der]) and not any(ordered[der])]:
             yield (
                 f"The orders never run {some(idle)}, though the model does: no further whole load was found "
                 "to fit within the reserve and the AC check. See --controllable and --reserve."
