@@ -170,7 +170,7 @@ class Blocks:
     def loads_in(self, mask: int) -> Flags:
         """By load, whether it is in one of these blocks."""
         packed = np.frombuffer(mask.to_bytes(len(self.tops) // 8 + 1, "little"), np.uint8)
-        return np.unpackbits(packed, bitorder="little").view(bool)[self._load_block]
+        return np.unpackbits(packed, bitorder="little").view(bool).take(self._load_block)
 
     def work(self, links: Iterable[int]) -> int:
         return sum(self.links[link].work for link in links)

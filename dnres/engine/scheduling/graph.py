@@ -178,7 +178,7 @@ class RepairGraph:
         return cost, sorted(snapshots.items())
 
     def repaired(self, state: int) -> int:
-        return int(self._store.states[state, REPAIRED])
+        return int(self._store.states.item(state, REPAIRED))
 
     def grid(self, period: int, state: int) -> int:
         return int(self._store.grid[state]) if period >= self._net.grid_period else 1
@@ -186,10 +186,13 @@ class RepairGraph:
     def regions(self, period: int, state: int) -> list[int]:
         """Those off the grid, as indices into `values`."""
         grid, indices = self.grid(period, state), self._store.state_regions[state].tolist()
-        return [index for index in indices[: len(self.problem.row)] if index and not self.masks[index] & grid]
+        mask = self.masks.item
+        return [index for index in indices[: len(self.problem.row)] if index and not mask(index) & grid]
 
     def cap(self, region: int, bound: float) -> None:
         """Lower a region's value. A part with the same DERs and loops is worth no more: it sheds the rest."""
-        masks, mask, der_blocks = self.masks, self.masks[region], self.problem.der_mask
-        parts = (masks & ~mask == 0) & (masks & der_blocks == mask & der_blocks) & (self.values > bound)
-        self.values[parts & (self.loops == self.loops[region])] = bound
+        mask, der_blocks = self.masks.item(region), self.problem.der_mask
+        parts = self.masks & (~mask | der_blocks) == mask & der_blocks
+        if self.problem.blocks.ties:
+            parts &= self.loops == self.loops[region]
+        np.minimum(self.values, bound, out=self.values, where=parts)

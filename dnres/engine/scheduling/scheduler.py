@@ -174,10 +174,10 @@ class Scheduler:
             revised = any(list(outcomes) if late else outcomes)
         snapshots = []
         for period, state in path:
-            for region in graph.regions(period, state):
+            for region in (off_grid := graph.regions(period, state)):
                 if region not in solved:
                     falls_short(region, state)
-            regions = [solved[region] for region in graph.regions(period, state)]
+            regions = [solved[region] for region in off_grid]
             snapshots.append(
                 Snapshot.of(problem, period, graph.repaired(state), graph.grid(period, state), regions)
             )

@@ -178,15 +178,14 @@ class Timeline:
         problem, loads, dispatch = self.problem, self.problem.feeder.loads, None
         before = np.zeros(len(loads))
         for snapshot in self.snapshots:
-            served = problem.blocks.loads_in(snapshot.grid).astype(float)
+            served = np.zeros(len(loads))
+            if snapshot.grid != NO_GRID:
+                served[problem.blocks.loads_in(snapshot.grid)] = 1.0
             for region in snapshot.regions:
                 for _, found in region.islands:
                     served[found.loads] = found.served
-            changed, before = np.flatnonzero(served != before), served
-            fractions = {
-                loads[at].node: share
-                for at, share in zip(changed.tolist(), served[changed].tolist(), strict=True)
-            }
+            changed, before = (served != before).nonzero()[0], served
+            fractions = {loads[at].node: served.item(at) for at in changed.tolist()}
             ders, closed = self._outputs(snapshot), self._closed(snapshot)
             if dispatch is None:
                 dispatch = Dispatch(period=snapshot.period, served=fractions, ders=ders, closed=closed)
@@ -206,8 +205,10 @@ class Timeline:
         return outputs
 
     def _closed(self, snapshot: Snapshot) -> tuple[str, ...]:
-        problem, closed = self.problem, [tie for region in snapshot.regions for tie in region.closed]
-        if snapshot.grid != NO_GRID and problem.blocks.ties:
+        if not (problem := self.problem).blocks.ties:
+            return ()
+        closed = [tie for region in snapshot.regions for tie in region.closed]
+        if snapshot.grid != NO_GRID:
             closed += Sections(problem, snapshot.grid, snapshot.repaired, live=True).spanning()
         return tuple(sorted(problem.blocks.links[link].id for link in closed))
 
