@@ -7,9 +7,13 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from typing import NamedTuple
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 from dnres.cli.terminal import console, say, table
+
+if TYPE_CHECKING:
+    from rich.segment import Segments
 
 LINES = 56
 
@@ -44,7 +48,19 @@ def print_fact(label: str, text: str, style: str | None = None) -> None:
 def print_columns(columns: dict[str, list[str]], text: set[str]) -> None:
     """A table whose columns align right, but for those in `text`."""
     numeric = tuple(at for at, heading in enumerate(columns) if heading not in text)
-    console().print(table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], numeric))
+    screen, rows = console(), tuple(zip(*columns.values(), strict=True))
+    screen.print(_laid_out(tuple(columns), rows, numeric, screen.width))
+
+
+@lru_cache(maxsize=16)
+def _laid_out(
+    headers: tuple[str, ...], rows: tuple[tuple[str, ...], ...], numeric: tuple[int, ...], width: int
+) -> Segments:
+    """Layout is slow, and the drafts of `on_one_screen` share most of their tables."""
+    from rich.segment import Segments
+
+    screen, grid = console(), table(list(headers), [list(row) for row in rows], numeric)
+    return Segments(screen.render(grid, screen.options.update_width(width)))
 
 
 def print_more(count: int, shown: int, which: str = "") -> None:
