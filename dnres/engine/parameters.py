@@ -217,6 +217,8 @@ FIRST_ATTEMPT_PIVOTS, ATTEMPT_PIVOTS_PER_ROW, SIMPLEX_ATTEMPTS = 200, 10, 2
 gets so many attempts at a node. Each trades time against a wider gap."""
 MOST_BINDING_ROWS = 200
 """In the simplex's basis, whose dense inverse costs their cube. Past it, the island keeps a gap."""
+MOST_BLOCKS_SUMMED = 16
+"""Up to this many, blocks' loads are quicker to gather one by one than through arrays."""
 
 # Heuristics
 

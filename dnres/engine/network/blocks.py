@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnres.engine import parameters
 from dnres.engine.arrays import Flags, Ints
 from dnres.engine.network.feeder import Feeder, PeriodRuns
 from dnres.engine.network.load_values import BlockLoads
@@ -171,6 +172,12 @@ class Blocks:
         """By load, whether it is in one of these blocks."""
         packed = np.frombuffer(mask.to_bytes(len(self.tops) // 8 + 1, "little"), np.uint8)
         return np.unpackbits(packed, bitorder="little").view(bool).take(self._load_block)
+
+    def load_mask(self, mask: int) -> int:
+        """The loads in these blocks."""
+        if mask.bit_count() <= parameters.MOST_BLOCKS_SUMMED:
+            return sum([self.loads[block] for block in bits(mask)])
+        return int.from_bytes(np.packbits(self.loads_in(mask), bitorder="little").tobytes(), "little")
 
     def work(self, links: Iterable[int]) -> int:
         return sum(self.links[link].work for link in links)

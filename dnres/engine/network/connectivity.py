@@ -9,6 +9,11 @@ from dnres.engine import parameters
 from dnres.engine.network.blocks import Blocks, bits
 
 
+@lru_cache(parameters.CACHED_LINK_LISTS)
+def _listed(links: int) -> tuple[int, ...]:
+    return tuple(bits(links))
+
+
 class Connectivity:
     """A union-find forest over blocks, whose joins can be undone. So a query costs what has changed.
 
@@ -23,7 +28,6 @@ class Connectivity:
         self._joins: list[tuple[int, int, int]] = []
         """Each link that is held, with the leaders that it kept and absorbed."""
         self._held = 0
-        self._listed = lru_cache(parameters.CACHED_LINK_LISTS)(lambda links: list(bits(links)))
 
     def parts(self, links: int) -> Callable[[int], int]:
         """From a block to the mask of those that these links join it to. Valid until the next call."""
@@ -33,7 +37,7 @@ class Connectivity:
         for link in bits(wanted & ~self._held):
             self._join(link)
         merged: dict[int, int] = {}
-        for link in self._listed(links & ~self._lines):
+        for link in _listed(links & ~self._lines):
             one, other = self._find(self._links[link].one), self._find(self._links[link].other)
             if (near := merged.get(one) or self._mask(one)) >> other & 1 == 0:
                 merged[one] = merged[other] = both = near | (merged.get(other) or self._mask(other))

@@ -66,9 +66,8 @@ class RecourseProblem:
         return grid, [part for part in dict.fromkeys(map(part_of, self.der_blocks)) if part != grid]
 
     def island(self, mask: int, route: Route | None = None) -> Island:
-        loads = int.from_bytes(np.packbits(self.blocks.loads_in(mask), bitorder="little").tobytes(), "little")
         ders = (label for label, block in zip(self.labels, self.der_blocks, strict=True) if mask >> block & 1)
-        return Island(loads, tuple(ders), route)
+        return Island(self.blocks.load_mask(mask), tuple(ders), route)
 
     def route(self, closed: Sequence[int], repaired: int) -> Route | None:
         """The wiring of an island in which these links are the closed ties."""

@@ -197,7 +197,8 @@ class Timeline:
 
     def _outputs(self, snapshot: Snapshot) -> dict[str, DerOutput]:
         problem, ders = self.problem, self.problem.feeder.ders
-        outputs = {ders[der].id: _output(0.0, 0.0, 1.0) for der in problem.ders_in(snapshot.grid)}
+        idle = problem.ders_in(snapshot.grid) if snapshot.grid != NO_GRID else ()
+        outputs = {ders[der].id: _output(0.0, 0.0, 1.0) for der in idle}
         for region in snapshot.regions:
             for mask, found in region.islands:
                 for der, output in zip(problem.ders_in(mask), found.outputs.tolist(), strict=True):
