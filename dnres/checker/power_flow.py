@@ -47,29 +47,37 @@ class Service(NamedTuple):
 
 
 class IslandTree:
-    """An island as arrays, which grow with it."""
+    """An island as arrays, with room to grow to the whole feeder."""
 
     def __init__(self, grid: Grid, root: str) -> None:
         self._grid, self.part = grid, Part(grid.network, root)
-        self.parent, self.lines = np.array([-1]), np.array([], np.intp)
-        self.load = np.array([grid.position.get(root, -1)])
+        self._parent, self._line, self._load = np.empty((3, len(grid.network.neighbours)), np.intp)
+        self._parent[0], self._load[0] = -1, grid.position.get(root, -1)
+
+    @property
+    def lines(self) -> Indices:
+        """The number of the line that feeds each node but the first."""
+        return self._line[1 : len(self.part.nodes)]
+
+    @property
+    def load(self) -> Indices:
         """Each node's load, by its position in the instance; -1 for none."""
+        return self._load[: len(self.part.nodes)]
 
     def grow(self, state: State) -> None:
-        part, known, number = self.part, len(self.parent), self._grid.network.number
+        part, position, number = self.part, self._grid.position, self._grid.network.number
+        known = len(part.nodes)
         part.grow(state)
-        if lines := part.feeds[known - 1 :]:
-            loads = [self._grid.position.get(node, -1) for node in part.nodes[known:]]
-            self.parent = np.concatenate((self.parent, part.parent[known:]))
-            self.load = np.concatenate((self.load, loads))
-            self.lines = np.concatenate((self.lines, [number[line.id] for line in lines]))
+        for at in range(known, len(part.nodes)):
+            self._parent[at], self._line[at] = part.parent[at], number[part.feeds[at - 1].id]
+            self._load[at] = position.get(part.nodes[at], -1)
 
     def island(self, outputs: dict[str, DerOutput], service: Service) -> Island:
         """The first of these DERs is at the root."""
         ders = {der: self.part.position[self._grid.allocation[der]] for der in outputs}
         served = service.listed[self.load].nonzero()[0]
-        loads = self.load[served]
-        tree = self.part, self.parent, self.lines
+        loads = self._load[served]
+        tree = self.part, self._parent[: len(self.part.nodes)].copy(), self.lines.copy()
         return Island(*tree, outputs, ders, served, loads, service.fractions[loads])
 
 
