@@ -57,7 +57,8 @@ class Dispatch(Record):
 
     def _place(self) -> _Place | None:
         """None once `served` exists, for whoever holds that dict can change it."""
-        return None if "served" in vars(self) else vars(self).get("_in_log")
+        fields = self.__dict__
+        return None if "served" in fields else fields.get("_in_log")
 
     def _whole(self) -> Dispatch:
         if "_in_log" not in vars(self):
@@ -110,6 +111,8 @@ def changes_in(dispatches: Iterable[Dispatch]) -> Iterator[tuple[Dispatch, Chang
 
 def _difference(before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float | None]:
     """In one pass, unless a load is shed: a plan that was read in full needs this for every dispatch."""
+    if not before:
+        return dict(after)
     was = before.get
     changed = {node: fraction for node, fraction in after.items() if was(node) != fraction}
     any_shed = len(before) + sum(node not in before for node in changed) > len(after)
