@@ -41,7 +41,7 @@ class CopperFloor:
         self.intact = intact = Blocks(self.feeder, Damage())
         parts = intact.joined(intact.sound)
         self._site_part = np.array([*(parts.index(part) for part in parts), -1])[intact.site_block]
-        self._loads = [sum(intact.loads[block] for block in bits(part)) for part in parts]
+        self._loads = [intact.load_mask(part) for part in parts]
         self._surplus = {
             part: intact.block_loads.surplus[list(bits(parts[part]))].sum(axis=0)
             for part in sorted(set(self._site_part[:-1].tolist()))
