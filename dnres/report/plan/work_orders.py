@@ -47,7 +47,11 @@ class WorkOrders:
         return ModelSteps(self.summary, self.case).steps()
 
     def duty(self, der: str) -> Duty:
-        return self.case.duties(first=self.clock.under_way)[der]
+        return self._duties[der]
+
+    @cached_property
+    def _duties(self) -> dict[str, Duty]:
+        return self.case.duties(first=self.clock.under_way)
 
     def facts(self) -> wording.Facts:
         yield from wording.restoration_facts(self.summary, [self.case], self.clock.time)
