@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from dnres.checker.batches import Findings
 from dnres.checker.findings import Verification, Violation, costs_differ
-from dnres.checker.island_rules import Findings
 from dnres.checker.power_flow import Grid
 from dnres.checker.schedule import check_schedule, gap_of, gap_rules
 from dnres.errors import told_apart

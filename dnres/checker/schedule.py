@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dnres.checker.batches import Findings
 from dnres.checker.findings import Broken, costs_differ
-from dnres.checker.island_rules import Findings
 from dnres.checker.operation import Operation
 from dnres.checker.power_flow import Grid
 from dnres.checker.steps import grid_return, steps

@@ -3,9 +3,9 @@
 import random
 from collections import Counter
 
-from dnres.checker import island_rules
+from dnres.checker import batches
+from dnres.checker.batches import Findings
 from dnres.checker.connectivity import Connectivity
-from dnres.checker.island_rules import Findings
 from dnres.checker.operation import Operation
 from dnres.checker.power_flow import Grid
 from dnres.checker.schedule import operating_states
@@ -56,7 +56,7 @@ def test_islands_that_share_a_batch_break_the_rules_that_each_breaks_alone(monke
     seen = Counter()
     for seed in range(80):
         (instance, sound), rng = random_result(seed), random.Random(seed)
-        monkeypatch.setattr(island_rules, "_BATCH_NODES", rng.choice([20, 10_000]))
+        monkeypatch.setattr(batches, "_BATCH_NODES", rng.choice([20, 10_000]))
         [scenario], grid, document = instance.scenarios, Grid(instance, sound.allocation), sound.to_dict()
         for _ in range(4):
             mutate(instance, document, rng)
