@@ -153,7 +153,8 @@ def _run(instance: Instance, name: str, method: Method, options: Options, monito
         check_solver_options(options.solver, options.solver_options)
     options = with_default_recourse(instance, with_default_sample(instance, options))
     solved = solved_instance(instance, options)
-    monitor.reserve(_finishing_seconds(solved))
+    if options.time_limit is not None:
+        monitor.reserve(_finishing_seconds(solved))
     outcome = method(solved, options, monitor)
     if options.scenarios:
         together = ", correlated by the storm" if instance.storm and instance.storm.tracks > 1 else ""
