@@ -12,6 +12,7 @@ from dnres.engine.dispatch.knapsack import island_values
 from dnres.engine.heuristics.orders import OrderSearch
 from dnres.engine.network.placements import PlacementSet
 from dnres.engine.network.wiring import Route
+from dnres.engine.scheduling.graph import RepairGraph
 from dnres.instance import load, replace
 from dnres.instance.catalogue import bundled_path
 from dnres.monitor import Monitor
@@ -25,7 +26,9 @@ def load_kernels() -> None:
     context, row = Context(load(bundled_path("example4")), Monitor()), np.array([_PLACEMENT])
     for bound in context.bounds.schedule, context.bounds.reach:
         context.objective_bounds(row, context.floors.of(row), bound)
-    context.scheduler.solve(context.problem(context.instance.scenarios[0], _PLACEMENT), effort=0)
+    problem = context.problem(context.instance.scenarios[0], _PLACEMENT)
+    context.scheduler.solve(problem, effort=0)
+    RepairGraph(problem, context.scheduler.space, 0, context.monitor.should_stop).cap(0, 0.0)
 
 
 @cache

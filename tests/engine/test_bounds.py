@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from dnres.engine import parameters
 from dnres.engine.context import Context
 from dnres.engine.dispatch import island
 from dnres.engine.dispatch.simplex import empty_basis
+from dnres.engine.network.blocks import bits
 from dnres.engine.network.placements import PlacementSet
 from dnres.engine.network.problem import RecourseProblem
 from dnres.engine.recourse_bounds import RecourseBounds
@@ -157,6 +159,40 @@ def test_a_stop_among_the_knapsacks_leaves_a_valid_bound(make, seed, polls):
     assert stopped.values[: polls + 1].tolist() == whole.values[: polls + 1].tolist()
     assert (stopped.values >= whole.values).all()
     assert at_most(stopped.cheapest(0.0)[0], every_schedule_cost(context, problem))
+
+
+def test_a_cap_reaches_only_the_parts_with_the_same_ders_and_loops():
+    seen = set()
+    for seed in range(40):
+        instance = sparse_restoration(seed)
+        context = Context(instance, Monitor())
+        placement = context.feeder.placement(some_allocation(instance, seed))
+        problem, space = context.problem(instance.scenarios[0], placement), context.scheduler.space
+        found = graph.RepairGraph(problem, space, 0, lambda: False)
+        regions = space.room(0)[0].regions[: len(found.values)].tolist()
+        for whole, (blocks, loops) in enumerate(regions):
+            found.values[:] = 2
+            found.cap(whole, 1.0)
+            found.cap(whole, 3.0)
+            for value, (own, own_loops) in zip(found.values, regions, strict=True):
+                ders = problem.ders_in(own) == problem.ders_in(blocks)
+                alike = set(bits(own)) <= set(bits(blocks)), ders, own_loops == loops
+                assert value == (1 if all(alike) else 2), seed
+                seen.add(alike)
+    assert seen >= {(True, True, True), (False, True, True), (True, False, True), (True, True, False)}
+
+
+def test_threads_share_a_scenarios_links_but_no_array_that_a_kernel_writes():
+    context = Context(dnres.load("example4"), Monitor())
+    blocks, space = context.blocks(context.instance.scenarios[0]), context.scheduler.space
+
+    def held():
+        knapsacks = space.knapsacks(blocks)
+        return space.links(blocks), *space.room(0), knapsacks.memo, knapsacks.fixed
+
+    with ThreadPoolExecutor(1) as other:
+        shared = [mine is theirs for mine, theirs in zip(held(), other.submit(held).result(), strict=True)]
+    assert shared == [True, False, False, False, False]
 
 
 def test_labels_that_do_not_fit_get_more_room_or_give_no_path(monkeypatch):

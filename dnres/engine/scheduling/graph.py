@@ -45,25 +45,31 @@ def affordable_effort(effort: int, seconds: float) -> int:
     )
 
 
-class GraphWorkspace(threading.local):
-    """Each thread's room for graphs. A graph is valid only until the next is made in the same room."""
+class _Scratch(threading.local):
+    """The arrays that kernels write, of which each thread has its own."""
 
-    def __init__(self, feeder: Feeder) -> None:
-        ders = max(len(feeder.ders), 1)
-        self._room = cache(lambda states: (new_storage(states, ders), new_labels(states)))
-        self._most = parameters.MOST_STATE_REGIONS // ders
-        self._memo = Memo(
+    def __init__(self, ders: int, loads: int) -> None:
+        self.room = cache(lambda states: (new_storage(states, ders), new_labels(states)))
+        self.memo = Memo(
             np.zeros((parameters.CACHED_ISLAND_VALUES, 2), np.int64),
             np.zeros((parameters.CACHED_ISLAND_VALUES, 2)),
         )
-        self._fixed = np.zeros(2 * len(feeder.loads), np.int64)
+        self.fixed = np.zeros(2 * loads, np.int64)
+
+
+class GraphWorkspace:
+    """Room for graphs. A graph is valid only until its thread makes the next in the same room."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        ders = max(len(feeder.ders), 1)
+        self._scratch, self._most = _Scratch(ders, len(feeder.loads)), parameters.MOST_STATE_REGIONS // ders
         self.links = lru_cache(parameters.CACHED_SCENARIOS)(_scenario_links)
 
     def knapsacks(self, blocks: Blocks) -> Knapsacks:
-        return Knapsacks(blocks.feeder.segments, blocks.block_loads, self._memo, self._fixed)
+        return Knapsacks(blocks.feeder.segments, blocks.block_loads, self._scratch.memo, self._scratch.fixed)
 
     def room(self, effort: int) -> tuple[Storage, Labels]:
-        return self._room(
+        return self._scratch.room(
             min(parameters.STATES_BY_EFFORT[min(effort, len(parameters.STATES_BY_EFFORT) - 1)], self._most)
         )
 
@@ -120,6 +126,16 @@ def _copper_costs(
     return states
 
 
+@kernel
+def _cap_parts(regions: Ints, whole: int, der_blocks: int, bound: float, values: Floats) -> None:
+    """`RepairGraph.cap`."""
+    blocks, loops = regions[whole, BLOCKS], regions[whole, LOOP_LINKS]
+    for part in range(len(values)):
+        own = regions[part, BLOCKS]
+        if not own & ~blocks and not blocks & der_blocks & ~own and regions[part, LOOP_LINKS] == loops:
+            values[part] = min(values[part], bound)
+
+
 def copper_schedules(
     space: GraphWorkspace, blocks: Blocks, der_blocks: Ints, floors: Floats
 ) -> tuple[Floats, Ints, int]:
@@ -151,8 +167,7 @@ class RepairGraph:
             self._store, self._net, knapsacks, problem.row, feeder.capacity, feeder.horizon, False, step
         )
         self.complete = self.periods == feeder.horizon
-        regions = self._store.regions[: len(self.values)]
-        self.masks, self.loops = regions[:, BLOCKS], regions[:, LOOP_LINKS]
+        self.masks = self._store.regions[: len(self.values), BLOCKS]
         self._path = np.empty((MAX_BITS + 1, 2), np.int64)
         for start in range(step, len(self.values), step):
             if should_stop():
@@ -191,8 +206,4 @@ class RepairGraph:
 
     def cap(self, region: int, bound: float) -> None:
         """Lower a region's value. A part with the same DERs and loops is worth no more: it sheds the rest."""
-        mask, der_blocks = self.masks.item(region), self.problem.der_mask
-        parts = self.masks & (~mask | der_blocks) == mask & der_blocks
-        if self.problem.blocks.ties:
-            parts &= self.loops == self.loops[region]
-        np.minimum(self.values, bound, out=self.values, where=parts)
+        _cap_parts(self._store.regions, region, self.problem.der_mask, bound, self.values)
