@@ -8,10 +8,11 @@ import pytest
 import dnres
 from dnres.cli.plan_view import print_plan, print_scenario
 from dnres.report.plan import summarise, write_geojson, write_orders, write_page, write_tables
+from dnres.report.plan.case import CaseReader
 from dnres.report.plan.layout import lay_out
 from dnres.report.plan.work_orders import Clock, WorkOrders
 from dnres.report.plan.worth import worth_of
-from dnres.result import Repair, make_result, make_schedule
+from dnres.result import Dispatch, Repair, make_result, make_schedule
 from tests.core.test_format_2 import DOCUMENT, dispatch
 from tests.report.reading import MARKUP, cells_of, seen_in_chromium, words_of
 
@@ -54,6 +55,15 @@ def test_the_figures_by_hand(summary):
         ("4", 0.25, 2)
     ]
     assert [(use.tie.id, use.closed, use.mean_period) for use in summary.tie_use()] == [("T", 1, 0.5)]
+
+
+@pytest.mark.parametrize("hair", [k * 2.0**-53 for k in (1, 3, 5)])
+def test_a_shortfall_of_a_hair_is_not_lost_in_rounding(summary, hair):
+    instance, scenario = summary.instance, summary.instance.scenarios[0]
+    served = enumerate([1 - hair, 1.0])
+    dispatches = [Dispatch(period=period, served={"2": fraction}, ders={}) for period, fraction in served]
+    _, outage = CaseReader(instance).read(scenario, make_schedule(instance, scenario, [], dispatches), 1)
+    assert outage.tolist() == [[hair, 5], [0, 5]]
 
 
 def test_the_terminal(summary, capsys):

@@ -144,18 +144,17 @@ class CaseReader:
         """The loads' outage, as `read` gives it; and by dispatch, the power supplied and customers out."""
         loads, end = len(self.column), len(schedule.period_costs)
         served, supplied, out = np.zeros(loads), [], []
-        # Each load's latest service is taken to hold to the end, and a change corrects that.
-        short, dark = [float(end)] * loads, [float(end)] * loads
+        short, dark, since = [0.0] * loads, [0.0] * loads, [0] * loads
         for dispatch, changes in changes_in(schedule.dispatch):
-            left = end - dispatch.period
             for node, fraction in changes.items():
                 was = served.item(at := self.column[node])
-                served[at] = now = min(max(fraction or 0.0, 0.0), 1.0)
-                short[at] += left * (was - now)
-                dark[at] += left * ((now < 1e-9) - (was < 1e-9))
+                short[at] += (held := dispatch.period - since[at]) * (1 - was)
+                dark[at] += held * (was < 1e-9)
+                served[at], since[at] = min(max(fraction or 0.0, 0.0), 1.0), dispatch.period
             supplied.append(float(served.dot(self.demand)))
             out.append(float((1 - served).dot(self.customers)))
-        return np.array([short, dark]), supplied, out
+        to_the_end = (end - np.array(since)) * np.array([1 - served, served < 1e-9])
+        return np.array([short, dark]) + to_the_end, supplied, out
 
     def _cut_off(self, scenario: Scenario, schedule: Schedule) -> list[Load]:
         instance = self.instance
