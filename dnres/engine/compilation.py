@@ -28,6 +28,7 @@ def load_kernels() -> None:
         context.objective_bounds(row, context.floors.of(row), bound)
     problem = context.problem(context.instance.scenarios[0], _PLACEMENT)
     context.scheduler.solve(problem, effort=0)
+    # Solving this instance caps no region, and would leave that kernel out.
     RepairGraph(problem, context.scheduler.space, 0, context.monitor.should_stop).cap(0, 0.0)
 
 

@@ -127,12 +127,12 @@ def _copper_costs(
 
 
 @kernel
-def _cap_parts(regions: Ints, whole: int, der_blocks: int, bound: float, values: Floats) -> None:
+def _cap_parts(regions: Ints, whole: int, der_mask: int, bound: float, values: Floats) -> None:
     """`RepairGraph.cap`."""
     blocks, loops = regions[whole, BLOCKS], regions[whole, LOOP_LINKS]
     for part in range(len(values)):
         own = regions[part, BLOCKS]
-        if not own & ~blocks and not blocks & der_blocks & ~own and regions[part, LOOP_LINKS] == loops:
+        if not own & ~blocks and not blocks & der_mask & ~own and regions[part, LOOP_LINKS] == loops:
             values[part] = min(values[part], bound)
 
 
