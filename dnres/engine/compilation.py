@@ -26,10 +26,7 @@ def load_kernels() -> None:
     context, row = Context(load(bundled_path("example4")), Monitor()), np.array([_PLACEMENT])
     for bound in context.bounds.schedule, context.bounds.reach:
         context.objective_bounds(row, context.floors.of(row), bound)
-    problem = context.problem(context.instance.scenarios[0], _PLACEMENT)
-    context.scheduler.solve(problem, effort=0)
-    # Solving this instance caps no region, and would leave that kernel out.
-    RepairGraph(problem, context.scheduler.space, 0, context.monitor.should_stop).cap(0, 0.0)
+    context.scheduler.solve(context.problem(context.instance.scenarios[0], _PLACEMENT), effort=0)
 
 
 @cache
@@ -41,6 +38,8 @@ def warm_up() -> None:
     context = Context(replace(plain, ders=ders), Monitor())
     problem = context.problem(context.instance.scenarios[0], _PLACEMENT)
     context.scheduler.solve(problem, effort=0)
+    # Solving this instance caps no region, and would leave that kernel out.
+    RepairGraph(problem, context.scheduler.space, 0, context.monitor.should_stop).cap(0, 0.0)
     knapsacks, empty = context.scheduler.space.knapsacks(problem.blocks), np.zeros(0)
     island_values(knapsacks, np.zeros(0, np.int64), empty, 0, empty)
     assert context.relaxation
