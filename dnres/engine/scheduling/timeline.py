@@ -206,10 +206,8 @@ class Timeline:
         return outputs
 
     def _closed(self, snapshot: Snapshot) -> tuple[str, ...]:
-        if not (problem := self.problem).blocks.ties:
-            return ()
-        closed = [tie for region in snapshot.regions for tie in region.closed]
-        if snapshot.grid != NO_GRID:
+        problem, closed = self.problem, [tie for region in snapshot.regions for tie in region.closed]
+        if snapshot.grid != NO_GRID and problem.blocks.ties:
             closed += Sections(problem, snapshot.grid, snapshot.repaired, live=True).spanning()
         return tuple(sorted(problem.blocks.links[link].id for link in closed))
 
